@@ -1,0 +1,79 @@
+"""Scheduling on unrelated parallel machines with setup times, in JAX.
+
+The names in `__all__` are the supported interface. Modules below this one are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from upms_jax.version import __version__
+
+if TYPE_CHECKING:
+    from upms_jax.core.evaluate import Scores, evaluate
+    from upms_jax.formats.generate import generate
+    from upms_jax.formats.instances import read, write
+    from upms_jax.formats.results import read_result, write_result
+    from upms_jax.model.checker import check
+    from upms_jax.model.errors import InputError
+    from upms_jax.model.instance import Instance
+    from upms_jax.model.result import Progress, Result
+    from upms_jax.model.schedule import Schedule
+    from upms_jax.report.plots import plot_convergence, plot_gantt, plot_loads
+    from upms_jax.report.run_page import write_report
+    from upms_jax.solvers.bound import lower_bound
+    from upms_jax.solvers.runtime import configure
+    from upms_jax.solvers.solve import solve
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "Progress",
+    "Result",
+    "Schedule",
+    "Scores",
+    "__version__",
+    "check",
+    "configure",
+    "evaluate",
+    "generate",
+    "lower_bound",
+    "plot_convergence",
+    "plot_gantt",
+    "plot_loads",
+    "read",
+    "read_result",
+    "solve",
+    "write",
+    "write_report",
+    "write_result",
+]
+
+# Imported on first use, so that reading and checking never pay for JAX or Matplotlib.
+_MODULES = {
+    "core.evaluate": ("Scores", "evaluate"),
+    "formats.generate": ("generate",),
+    "formats.instances": ("read", "write"),
+    "formats.results": ("read_result", "write_result"),
+    "model.checker": ("check",),
+    "model.errors": ("InputError",),
+    "model.instance": ("Instance",),
+    "model.result": ("Progress", "Result"),
+    "model.schedule": ("Schedule",),
+    "report.plots": ("plot_convergence", "plot_gantt", "plot_loads"),
+    "report.run_page": ("write_report",),
+    "solvers.bound": ("lower_bound",),
+    "solvers.runtime": ("configure",),
+    "solvers.solve": ("solve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,1 @@
+"""The device core: pure functions on int32 ticks, with no I/O."""

@@ -1,0 +1,1 @@
+"""Reading, writing and generating instances, results and schedules. No JAX."""

@@ -1,0 +1,1 @@
+"""The problem, its schedules and their checker. No JAX and no files."""

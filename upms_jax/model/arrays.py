@@ -1,0 +1,102 @@
+"""Turning what users pass into checked arrays and names, with errors that name the entry."""
+
+from collections import Counter
+from collections.abc import Sequence
+from numbers import Number
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upms_jax.model.errors import InputError, quoted
+from upms_jax.model.limits import MAX_TIME
+
+
+class Axis(NamedTuple):
+    """What one dimension of a table counts, and the names along it."""
+
+    word: str
+    names: Sequence[str]
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def depth(value: Any) -> int:
+    """How many dimensions `value` has, going by its first entries."""
+    count = 0
+    while is_list(value):
+        count, value = count + 1, value[0] if len(value) else None
+    return count
+
+
+def as_names(key: str, given: Any, count: int | None, prefix: str = "") -> tuple[str, ...]:
+    """Distinct names; `prefix` and a number from 1 where none are given."""
+    if given is None:
+        return tuple(f"{prefix}{number + 1}" for number in range(count or 0))
+    if not is_list(given) or count not in (None, len(given)):
+        raise InputError(f"{key}: expected a list of {count or 'distinct'} names. Give one name for each.")
+    for index, name in enumerate(given):
+        if isinstance(name, bool) or not isinstance(name, str | int | np.integer) or not str(name).strip():
+            raise InputError(f"{key}[{index}]: {quoted(name)} is not a name. Give text that is not empty.")
+    names = tuple(str(name) for name in given)
+    for name, uses in Counter(names).items():
+        if uses > 1:
+            raise InputError(f"{key}: the name {quoted(name)} is used {uses} times. Make the names distinct.")
+    return names
+
+
+def as_table(
+    key: str, given: Any, *axes: Axis, blanks: bool = False, signed: bool = False
+) -> NDArray[np.float64]:
+    """A read-only copy of `given` with the shape of `axes`. With `blanks`, None becomes NaN."""
+    if not (isinstance(given, np.ndarray) and given.dtype.kind in "iuf") or given.shape != _shape(axes):
+        _require_numbers(key, given, axes, ())
+    try:
+        table = np.array(given, dtype=np.float64)
+    except OverflowError:
+        raise InputError(f"{key}: a number is above the limit of {MAX_TIME:g}. Use a larger unit.") from None
+    least = -MAX_TIME if signed else 0
+    if not (table.min() >= least and table.max() <= MAX_TIME):
+        wrong = ~((table >= least) & (table <= MAX_TIME) | (np.isnan(table) & blanks))
+        if wrong.any():
+            index = tuple(int(i) for i in np.unravel_index(wrong.argmax(), table.shape))
+            what = (
+                "the entry is empty or NaN" if np.isnan(table[index]) else f"{table[index]:g} is out of range"
+            )
+            what = f"{table[index]:g} is negative" if table[index] < 0 and not signed else what
+            raise InputError(
+                f"{_place(key, axes, index)}: {what}. Enter a number from {least:g} to {MAX_TIME:g}."
+            )
+    table.setflags(write=False)
+    return table
+
+
+def _shape(axes: Sequence[Axis]) -> tuple[int, ...]:
+    return tuple(len(axis.names) for axis in axes)
+
+
+def _place(key: str, axes: Sequence[Axis], index: tuple[int, ...]) -> str:
+    words = ", ".join(f"{axis.word} {quoted(axis.names[i])}" for axis, i in zip(axes, index, strict=False))
+    return key + "".join(f"[{i}]" for i in index) + (f" ({words})" if words else "")
+
+
+def _require_numbers(key: str, given: Any, axes: Sequence[Axis], index: tuple[int, ...]) -> None:
+    """Walk nested lists, because NumPy would take True or "7" for a number and not say which row is short."""
+    if len(index) == len(axes):
+        given = given.item() if getattr(given, "ndim", None) == 0 else given
+        if given is not None and (isinstance(given, bool | complex) or not isinstance(given, Number)):
+            raise InputError(f"{_place(key, axes, index)}: {quoted(given)} is not a number. Enter a number.")
+        return
+    word, names = axes[len(index)]
+    if not is_list(given) or len(given) != len(names):
+        found = f"{len(given)} entries" if is_list(given) else quoted(given)
+        raise InputError(
+            f"{_place(key, axes, index)}: found {found}, but expected a list of {len(names)}. "
+            f"Give one entry for each {word.split()[-1]}."
+        )
+    entries = given.tolist() if hasattr(given, "tolist") else given
+    if len(index) + 1 < len(axes) or not set(map(type, entries)) <= {int, float, type(None)}:
+        for position, entry in enumerate(entries):
+            _require_numbers(key, entry, axes, (*index, position))

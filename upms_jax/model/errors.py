@@ -1,0 +1,34 @@
+"""The one error that users can mend, and help with wording it."""
+
+import difflib
+import json
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input or usage. The message says where, what, and how to mend it."""
+
+
+def quoted(name: object) -> str:
+    """A user's text in quotes, shortened, with control characters spelt out."""
+    text = str(name)
+    return printable(json.dumps(text if len(text) <= 80 else text[:77] + "...", ensure_ascii=False))
+
+
+def printable(text: str) -> str:
+    """`text` with everything that a terminal would act on spelt out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the known word closest to `word`."""
+    closest = difflib.get_close_matches(word.lower(), list(known), n=1, cutoff=0)
+    return f"Did you mean {quoted(closest[0])}?" if closest else ""
+
+
+def require_choice(what: str, word: object, known: tuple[str, ...]) -> None:
+    """Refuse a `word` that is not one of `known`."""
+    if not isinstance(word, str) or word not in known:
+        raise InputError(
+            f"Unknown {what} {quoted(word)}. {nearest(str(word), known)} The choices are {', '.join(known)}."
+        )
