@@ -104,7 +104,7 @@ def _require_schedule(instance: Instance, sequences: Any) -> list[list[int]]:
                 )
             if math.isnan(instance.processing[int(j), k]):
                 raise ScheduleError(
-                    f"{machine}: job {quoted(instance.jobs[j])} is not eligible here. Move it to another machine."
+                    f"{machine}: job {quoted(instance.jobs[j])} is not eligible here. Move it elsewhere."
                 )
             seen.add(int(j))
     missing = [quoted(name) for j, name in enumerate(instance.jobs) if j not in seen]

@@ -175,7 +175,7 @@ FIELDS = tuple(Instance.__annotations__)
 def setup_classes(
     instance: Instance,
 ) -> tuple[Int[np.ndarray, " job"], Float[np.ndarray, "#machine kind kind"]]:
-    """Setups in one form: `table[machine or 0, kind[before], kind[after]]`, at the size they were given in."""
+    """Setups in one form: `table[machine or 0, kind[before], kind[after]]`, never expanded."""
     if instance.setup is not None:
         return np.arange(instance.n_jobs), instance.setup
     if instance.family_setup is None or instance.families is None or instance.family is None:

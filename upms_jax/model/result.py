@@ -18,7 +18,7 @@ class Improvement(NamedTuple):
 
 @dataclass(frozen=True)
 class Progress:
-    """The state of a run between two chunks. `fraction` is the share of the budget spent, where one is known."""
+    """The state of a run between two chunks. `fraction` is the share of the budget spent, if known."""
 
     generation: int
     seconds: float

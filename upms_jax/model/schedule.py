@@ -18,7 +18,7 @@ class Row(NamedTuple):
 class Schedule:
     """What `check` makes of each machine's sequence of jobs. Whole numbers are ints.
 
-    `rows` are in order of machine, then of time. `overrun` is the time past the horizon, summed over machines.
+    `rows` go by machine, then by time. `overrun` is the time past the horizon, summed over machines.
     """
 
     objective: str
