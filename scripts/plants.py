@@ -1,0 +1,45 @@
+"""Random plants with product families, releases, due dates and weights, for benchmarks."""
+
+import numpy as np
+
+from upms_jax import Instance
+
+
+def generate_plant(jobs: int, machines: int, families: int, seed: int) -> Instance:
+    """A plant in whole minutes, loaded so that a good schedule still leaves some jobs late."""
+    rng = np.random.default_rng(seed)
+    names = [f"F{number + 1}" for number in range(families)]
+    # A few families make up most of the orders.
+    share = 1 / np.sqrt(np.arange(1, families + 1))
+    family = rng.choice(families, jobs, p=share / share.sum())
+
+    # Speed and eligibility go by family, as in a plant; every family and every machine has a partner.
+    pace = rng.uniform(0.8, 1.25, machines) * rng.uniform(0.8, 1.25, (families, machines))
+    eligible = rng.random((families, machines)) < 0.6
+    pairs = np.arange(max(families, machines))
+    eligible[pairs % families, rng.permutation(machines)[pairs % machines]] = True
+    work = rng.integers(20, 181, jobs)
+    processing = np.where(eligible[family], np.rint(work[:, None] * pace[family]), np.nan)
+
+    # Families lie on a scale, such as light to dark, and the way back takes longer.
+    shade = rng.random(families)
+    step = shade[None, :] - shade[:, None]
+    setup = np.rint(np.where(step > 0, 15 * step, -60 * step) + rng.uniform(10, 25, step.shape))
+    np.fill_diagonal(setup, 0)
+
+    shortest = np.nanmin(processing, axis=1)
+    span = (shortest.sum() + jobs * setup.mean() / 2) / machines
+    release = np.rint(rng.uniform(0, 0.6 * span, jobs)) * (rng.random(jobs) < 0.6)
+    due = np.rint(release + shortest + rng.uniform(0.05, 0.6, jobs) * span)
+    return Instance(
+        processing,
+        release=release,
+        due=due,
+        weight=rng.choice([1, 2, 3, 5], jobs, p=[0.5, 0.25, 0.15, 0.1]),
+        available_from=rng.integers(30, 241, machines) * (rng.random(machines) < 0.2),
+        families=names,
+        family=[names[f] for f in family],
+        family_setup=setup,
+        initial_family=[names[rng.choice(np.flatnonzero(column))] for column in eligible.T],
+        time_unit="minutes",
+    )
