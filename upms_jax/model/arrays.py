@@ -1,7 +1,8 @@
 """Turning what users pass into checked arrays and names, with errors that name the entry."""
 
+import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -10,6 +11,8 @@ from numpy.typing import NDArray
 
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.limits import MAX_TIME
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 class Axis(NamedTuple):
@@ -23,9 +26,14 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
+def as_nested(value: Any) -> Any:
+    """`value` in a form that indexes by position on the host, if it is a data frame or a device array."""
+    return np.asarray(value) if hasattr(value, "__array__") and not isinstance(value, np.ndarray) else value
+
+
 def depth(value: Any) -> int:
     """How many dimensions `value` has, going by its first entries."""
-    count = 0
+    count, value = 0, as_nested(value)
     while is_list(value):
         count, value = count + 1, value[0] if len(value) else None
     return count
@@ -40,6 +48,8 @@ def as_names(key: str, given: Any, count: int | None, prefix: str = "") -> tuple
     for index, name in enumerate(given):
         if isinstance(name, bool) or not isinstance(name, str | int | np.integer) or not str(name).strip():
             raise InputError(f"{key}[{index}]: {quoted(name)} is not a name. Give text that is not empty.")
+        if _SURROGATE.search(str(name)):
+            raise InputError(f"{key}[{index}]: {quoted(name)} has half a Unicode character. Type it again.")
     names = tuple(str(name) for name in given)
     for name, uses in Counter(names).items():
         if uses > 1:
@@ -48,17 +58,32 @@ def as_names(key: str, given: Any, count: int | None, prefix: str = "") -> tuple
 
 
 def as_table(
-    key: str, given: Any, *axes: Axis, blanks: bool = False, signed: bool = False
+    key: str,
+    given: Any,
+    *axes: Axis,
+    blanks: bool = False,
+    signed: bool = False,
+    unused: Callable[[], NDArray[np.bool_]] | None = None,
 ) -> NDArray[np.float64]:
-    """A read-only copy of `given` with the shape of `axes`. With `blanks`, None becomes NaN."""
+    """`given` as a read-only array with the shape of `axes`, which later changes to `given` cannot reach.
+
+    With `blanks`, None becomes NaN. Where the mask from `unused` is true, None and NaN become 0.
+    """
+    given = as_nested(given)
     if not (isinstance(given, np.ndarray) and given.dtype.kind in "iuf") or given.shape != _shape(axes):
         _require_numbers(key, given, axes, ())
+    # A read-only array that owns its data is shared: setups can take most of the memory.
+    frozen = type(given) is np.ndarray and given.flags.owndata and not given.flags.writeable
+    if isinstance(given, np.ma.MaskedArray):
+        given = given.astype(np.float64).filled(np.nan)
     try:
-        table = np.array(given, dtype=np.float64)
+        table = np.array(given, dtype=np.float64, order="C", copy=None if frozen else True)
     except OverflowError:
         raise InputError(f"{key}: a number is above the limit of {MAX_TIME:g}. Use a larger unit.") from None
     least = -MAX_TIME if signed else 0
     if not (table.min() >= least and table.max() <= MAX_TIME):
+        if unused is not None:
+            table = np.where(np.isnan(table) & unused(), 0.0, table)
         wrong = ~((table >= least) & (table <= MAX_TIME) | (np.isnan(table) & blanks))
         if wrong.any():
             index = tuple(int(i) for i in np.unravel_index(wrong.argmax(), table.shape))

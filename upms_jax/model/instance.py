@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from upms_jax.model.arrays import Axis, as_names, as_table, depth, is_list
+from upms_jax.model.arrays import Axis, as_names, as_nested, as_table, depth, is_list
 from upms_jax.model.errors import InputError, nearest, quoted, require_choice
 from upms_jax.model.limits import require_size
 
@@ -27,7 +27,7 @@ class Instance:
 
     Arguments and attributes have the names and shapes of the keys of the JSON format, and an attribute
     is None where its argument was. `None` or NaN in `processing` means that the job may not run there,
-    and in `due` that the job has no due date.
+    and in `due` that the job has no due date. Entries that no schedule uses may be empty too, and become 0.
     """
 
     jobs: tuple[str, ...]
@@ -69,6 +69,7 @@ class Instance:
         plan_start: datetime | None = None,
         time_unit: str | None = None,
     ) -> None:
+        processing = as_nested(processing)
         if depth(processing) < 2:
             raise InputError("processing: expected a row for each job, with a time for each machine.")
         n, m = len(processing), len(machines if is_list(machines) and machines is not None else processing[0])
@@ -76,17 +77,29 @@ class Instance:
         job = Axis("job", as_names("jobs", jobs, n, "J"))
         machine = Axis("machine", as_names("machines", machines, m, "M"))
 
-        def optional(key: str, given: Any, *axes: Axis, **kinds: bool) -> Any:
+        def optional(key: str, given: Any, *axes: Axis, **kinds: Any) -> Any:
             return None if given is None else as_table(key, given, *axes, **kinds)
 
+        processing = as_table("processing", processing, job, machine, blanks=True)
+        barred = np.isnan(processing)
+
+        def unused_setups() -> Bool[np.ndarray, "machine job job"]:
+            return barred.T[:, :, None] | barred.T[:, None, :] | np.eye(n, dtype=bool)
+
+        def by_machine(key: str, given: Any) -> Any:
+            return optional(key, given, job, machine, unused=lambda: barred)
+
+        pairs = Axis("from job", job.names), Axis("to job", job.names)
         vars(self).update(
             jobs=job.names,
             machines=machine.names,
-            processing=as_table("processing", processing, job, machine, blanks=True),
-            setup=optional("setup", setup, machine, Axis("from job", job.names), Axis("to job", job.names)),
-            initial_setup=optional("initial_setup", initial_setup, job, machine),
+            processing=processing,
+            setup=optional("setup", setup, machine, *pairs, unused=unused_setups),
+            initial_setup=by_machine("initial_setup", initial_setup),
             horizon=None if horizon is None else float(as_table("horizon", horizon)),
-            release=optional("release", release, *((job, machine) if depth(release) > 1 else (job,))),
+            release=by_machine("release", release)
+            if depth(release) > 1
+            else optional("release", release, job),
             # An order can be overdue when the plan starts.
             due=optional("due", due, job, blanks=True, signed=True),
             weight=optional("weight", weight, job),

@@ -1,0 +1,40 @@
+"""The `upms` command."""
+
+import io
+import os
+import sys
+import time
+from collections.abc import Sequence
+
+# When the command began, on the clock of time.monotonic(). --time-limit counts from here.
+STARTED = time.monotonic()
+
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit with its status."""
+    global STARTED
+    STARTED = time.monotonic()
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A name that the terminal cannot show is spelt out, instead of ending the run.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            from upms_jax.cli.app import app
+
+            app(arguments, prog_name="upms")
+        finally:
+            if sys.stdout is not None:
+                sys.stdout.flush()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except OSError as error:
+        # Python flushes once more as it exits, and would print the same error again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            sys.exit(BROKEN_PIPE)
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,70 @@
+"""What the commands share: the INPUT argument, the flags for reading it, and safe printing."""
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from upms_jax.model.errors import printable
+
+Input = Annotated[
+    Path,
+    typer.Argument(
+        metavar="INPUT",
+        help="A JSON instance, a benchmark file, a workbook, or a folder of CSV files.",
+        show_default=False,
+    ),
+]
+Objective = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="total-machine-time, makespan, weighted-tardiness or weighted-completion."
+    ),
+]
+
+_READING_FLAGS = (
+    ("horizon", float, "TIME", "The time by which every machine must finish, instead of the file's."),
+    ("plan_start", str, "DATE", 'The moment that is time 0, such as "2027-03-01 06:00".'),
+    ("time_unit", str, "UNIT", "What the times count: seconds, minutes, hours or days."),
+    ("default_setup", float, "TIME", "Tables: the setup for pairs that Setups leaves out."),
+    ("decimal", str, "MARK", "Tables: the decimal mark, point or comma."),
+    ("date_order", str, "ORDER", "Tables: how to read a date such as 03/04: dmy, mdy or ymd."),
+    ("encoding", str, "NAME", "The encoding of text that is not Unicode, such as cp1250."),
+)
+
+
+def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Give `command` the flags of `ReadOptions`. Those that are set arrive in its parameter `reading`:
+
+    @reading_flags
+    def solve(source: Input, *, reading: dict[str, Any]) -> None:
+        instance = read(source, **reading)
+    """
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        flags = {name: given.pop(name) for name, *_ in _READING_FLAGS}
+        command(**given, reading={name: value for name, value in flags.items() if value is not None})
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [parameter for name, parameter in own.items() if name != "reading"]
+    for name, kind, metavar, text in _READING_FLAGS:
+        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        hint = Annotated[kind | None, option]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+        )
+    # Typer makes its flags from these two.
+    vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def say(text: str = "", *, error: bool = False) -> None:
+    """Print `text` as it is: no markup is read, and control characters but the line break are spelt out."""
+    lines = (line if line.isprintable() else printable(line) for line in text.split("\n"))
+    print("\n".join(lines), file=sys.stderr if error else sys.stdout)
