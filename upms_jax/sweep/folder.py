@@ -5,19 +5,22 @@ A manifest lists the runs that one config asks for. The folder's runs are those 
 """
 
 import json
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from upms_jax.formats.files import write_atomic
 from upms_jax.formats.results import read_result, write_result
-from upms_jax.formats.text import Notice, read_json
+from upms_jax.formats.text import notify, read_json
 from upms_jax.model.errors import InputError
+from upms_jax.model.instance import Instance
 from upms_jax.model.result import Result
 from upms_jax.solvers.settings import NAMES, Settings
+
+if TYPE_CHECKING:
+    from upms_jax.sweep.grid import Task
 
 FORMAT = 1
 Level = int | float | str
@@ -156,6 +159,11 @@ class Folder:
             _warn_damaged(path)
             return None
 
+    def missing(self, tasks: list["Task"]) -> list["Task"]:
+        """The tasks that have no stored result."""
+        self.manifests()  # Refuses a folder of a newer release before anything is added to it.
+        return [task for task in tasks if self.result(task.key) is None]
+
     def failure(self, key: str) -> str | None:
         record = _read_record(self.failure_path(key))
         return None if record is None else str(record.get("error"))
@@ -164,8 +172,8 @@ class Folder:
         result = self.result(run.key)
         return replace(run, result=result, failure=None if result else self.failure(run.key))
 
-    def store_result(self, key: str, result: Result) -> None:
-        write_result(result, self.result_path(key))
+    def store_result(self, key: str, result: Result, instance: Instance) -> None:
+        write_result(result, self.result_path(key), instance)
         self.tidy(key)
 
     def store_failure(self, key: str, error: str, trace: str) -> None:
@@ -208,4 +216,4 @@ def _is_manifest(record: dict[str, Any]) -> bool:
 
 
 def _warn_damaged(path: Path) -> None:
-    warnings.warn(f"{path} is damaged and was skipped. Running the sweep replaces it.", Notice, stacklevel=3)
+    notify(f"{path} is damaged and was skipped. Running the sweep replaces it.")

@@ -1,0 +1,87 @@
+"""`upms sweep`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from upms_jax.cli import INTERRUPTED
+from upms_jax.cli.options import say
+from upms_jax.model.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from upms_jax.sweep.config import Slurm
+    from upms_jax.sweep.folder import Folder
+    from upms_jax.sweep.grid import Grid, Shard
+
+
+def sweep(
+    config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file that describes the runs.")],
+    out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where the runs are stored.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only show the runs, compilations and estimated memory.")
+    ] = False,
+    status: Annotated[bool, typer.Option("--status", help="Only show how far the sweep has come.")] = False,
+    shard: Annotated[str | None, typer.Option(metavar="I/N", help="Run only part I of N, here.")] = None,
+    local: Annotated[bool, typer.Option("--local", help="Run here, in spite of a [slurm] table.")] = False,
+    device: Annotated[str, typer.Option(metavar="KIND", help="auto, cpu, gpu or tpu.")] = "auto",
+    # For Slurm tasks, which run a copy of the config.
+    relative_to: Annotated[Path | None, typer.Option(hidden=True)] = None,
+) -> None:
+    """Make the runs that CONFIG describes and FOLDER still lacks.
+
+    Exit status: 0 all stored or submitted, 1 some runs failed, 2 bad input, 130 interrupted.
+    """
+    from upms_jax.cli.sweep_text import plan_lines, status_lines
+    from upms_jax.solvers.settings import DEVICES
+    from upms_jax.sweep.folder import Folder
+    from upms_jax.sweep.grid import Shard, lay_out
+
+    require_choice("--device", device, DEVICES)
+    if dry_run and status:
+        raise InputError("--dry-run and --status are both given. Keep one of them.")
+    if out is None and not dry_run:
+        raise InputError("--out is missing. Name the folder for the runs.")
+    part = Shard() if shard is None else Shard.parse(shard)
+    grid = lay_out(config, relative_to)
+    slurm = None if local or shard else grid.config.slurm
+    if out is None or dry_run:
+        say("\n".join(plan_lines(grid, None if out is None else Folder(out), part, slurm)))
+    elif status:
+        say("\n".join(status_lines(grid, Folder(out), part)))
+    elif slurm:
+        _submit(grid, slurm, Folder(out), device)
+    else:
+        _run(grid, Folder(out), part, device)
+
+
+def _submit(grid: Grid, slurm: Slurm, folder: Folder, device: str) -> None:
+    from upms_jax.cli.sweep_text import counted
+    from upms_jax.sweep.slurm import submit
+
+    jobs, logs = submit(grid, slurm, folder, device)
+    if jobs:
+        say(f"Submitted {counted(len(jobs), 'task')} as job {jobs[0].job_id.partition('_')[0]}. Logs: {logs}")
+        say("Add --status to this command to see the progress.")
+    else:
+        say("Every run is stored, so nothing was submitted.")
+
+
+def _run(grid: Grid, folder: Folder, shard: Shard, device: str) -> None:
+    from upms_jax.solvers import runtime
+
+    runtime.configure(device)
+
+    from upms_jax.cli.sweep_text import closing_lines, following
+    from upms_jax.sweep.runner import run_sweep
+
+    if runtime.is_writer():
+        with following() as show:
+            tally = run_sweep(grid, folder, shard, device, show)
+        say("\n".join(closing_lines(tally, folder)))
+    else:
+        tally = run_sweep(grid, folder, shard, device)
+    if tally.interrupted or tally.failures:
+        raise typer.Exit(INTERRUPTED if tally.interrupted else 1)

@@ -1,0 +1,69 @@
+"""Group runs into device batches of bounded size and memory."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+from upms_jax.model.errors import InputError
+from upms_jax.solvers.planning import batch_key, compile_key, estimate_bytes
+from upms_jax.solvers.run import Run
+from upms_jax.sweep.config import BatchLimits
+from upms_jax.sweep.grid import Task
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Runs that go to the device together. Batches with an equal `program` share one compilation."""
+
+    tasks: list[Task]
+    bytes: int
+    program: Hashable | None
+
+
+def plan_batches(tasks: list[Task], limits: BatchLimits) -> list[Batch]:
+    """Batches that hold each task once. The same tasks give the same batches in the same order."""
+    groups: dict[Hashable, list[tuple[Task, int]]] = {}
+    programs: dict[Hashable, Hashable | None] = {}
+    for problem, its_tasks in groupby(tasks, lambda task: task.problem):
+        instance = problem.load()
+        for task in its_tasks:
+            run = Run(instance, task.settings)
+            try:
+                key = batch_key(run)
+                key = task.key if key is None else key
+                groups.setdefault(key, []).append((task, estimate_bytes(run)))
+                programs[key] = compile_key(run)
+            except InputError as error:
+                raise InputError(f"{task}: {error}") from None
+    return [
+        Batch([task for task, _ in part], _bytes(part), _program(programs[key], len(part)))
+        for key, group in groups.items()
+        for part in _split(group, limits)
+    ]
+
+
+def count_compilations(batches: list[Batch]) -> int:
+    return len({batch.program for batch in batches} - {None})
+
+
+def _program(key: Hashable | None, runs: int) -> Hashable | None:
+    # The number of runs is an array axis, so it is part of what is compiled.
+    return None if key is None else (key, runs)
+
+
+def _bytes(part: list[tuple[Task, int]]) -> int:
+    instances = {task.problem.fingerprint: task.problem.bytes for task, _ in part}
+    return sum(size for _, size in part) + sum(instances.values())
+
+
+def _split(group: list[tuple[Task, int]], limits: BatchLimits) -> Iterator[list[tuple[Task, int]]]:
+    """As few parts as the limits allow. A run that is over the memory limit by itself goes alone."""
+    largest = max(size + task.problem.bytes for task, size in group)
+    most = max(1, min(limits.runs, int(limits.memory_gb * 1e9 // largest)))
+    fewest = math.ceil(len(group) / most)
+    # Each size is a compilation, so a few more parts are better than parts of two sizes.
+    parts = next((count for count in range(fewest, 2 * fewest) if len(group) % count == 0), fewest)
+    size = math.ceil(len(group) / parts)
+    for start in range(0, len(group), size):
+        yield group[start : start + size]

@@ -1,0 +1,101 @@
+"""How far a sweep has come and how long it still needs, from the pace of its runs so far."""
+
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterable
+
+from upms_jax.sweep.grid import Task
+
+Kind = tuple[str, bool]
+
+
+def _kind(task: Task) -> Kind:
+    return task.settings.method, _is_timed(task)
+
+
+def _is_timed(task: Task) -> bool:
+    return task.settings.time_limit is not None and task.settings.generations is None
+
+
+def _work(task: Task) -> float:
+    """A number that is about proportional to a run's time, among runs of its kind."""
+    settings, problem = task.settings, task.problem
+    if _is_timed(task):
+        return (settings.time_limit or 0) + 0.01
+    members = settings.population or 2 * problem.jobs
+    return members * (settings.generations or 1000) * problem.jobs * problem.machines
+
+
+class Forecast:
+    """Keeps compiling apart from searching: it fills the first, small batches and says little of the rest."""
+
+    def __init__(self, tasks: Iterable[Task], compilations: int) -> None:
+        self._left: dict[Kind, float] = defaultdict(float)
+        self._done: dict[Kind, float] = defaultdict(float)
+        self._seconds: dict[Kind, float] = defaultdict(float)
+        self._compilations = compilations
+        self._compile_seconds: deque[float] = deque(maxlen=16)
+        for task in tasks:
+            self._left[_kind(task)] += _work(task)
+
+    def compiled(self, seconds: float) -> None:
+        self._compilations -= 1
+        self._compile_seconds.append(seconds)
+
+    def worked(self, tasks: list[Task], share: float, seconds: float | None) -> None:
+        """Record that a further `share` of a batch is behind us. None says nothing about the pace."""
+        kind, work = _kind(tasks[0]), share * sum(map(_work, tasks))
+        self._left[kind] -= work
+        if seconds is not None:
+            self._done[kind] += work
+            self._seconds[kind] += seconds
+
+    def seconds_left(self) -> float | None:
+        """None until there is a pace to go by."""
+        paces = {kind: self._seconds[kind] / done for kind, done in self._done.items() if done > 0}
+        others = [pace for (_, timed), pace in paces.items() if not timed]
+        total = 0.0
+        for kind, work in self._left.items():
+            pace = paces.get(kind, 1.0 if kind[1] else min(others, default=None))
+            if pace is None:
+                return None
+            total += pace * max(work, 0)
+        compiling = sum(self._compile_seconds) / max(len(self._compile_seconds), 1)
+        return total + compiling * self._compilations
+
+
+class Stopwatch:
+    """Times one batch for a forecast. `compiles` says that no earlier batch had its program."""
+
+    def __init__(self, forecast: Forecast, tasks: list[Task], compiles: bool) -> None:
+        self._forecast, self._tasks, self._compiles = forecast, tasks, compiles
+        self._share = 0.0
+        self._started = self._last = time.monotonic()
+        self._first = (0.0, self._started)
+
+    def advance(self, share: float | None) -> None:
+        if share is None or share <= self._share:
+            return
+        now = time.monotonic()
+        # The first report comes after compiling, and may start from a checkpoint: it shows no pace.
+        first = self._share == 0
+        self._forecast.worked(self._tasks, share - self._share, None if first else now - self._last)
+        self._share, self._last = share, now
+        if first:
+            self._first = (share, now)
+
+    def finish(self, compile_seconds: float) -> None:
+        now = time.monotonic()
+        # What was not yet counted: the stretch before the first report and the one after the last.
+        share, seconds = self._first[0] + 1 - self._share, self._first[1] - self._started + now - self._last
+        compile_seconds = min(compile_seconds, seconds) if self._compiles else 0
+        if self._compiles:
+            self._forecast.compiled(compile_seconds)
+        self._forecast.worked(self._tasks, -self._first[0], None)
+        self._forecast.worked(self._tasks, share, seconds - compile_seconds)
+
+    def abandon(self, retried: bool) -> None:
+        """The batch failed. Its work is ahead of us again if it is `retried`, or else gone."""
+        if self._compiles:
+            self._forecast.compiled(0)
+        self._forecast.worked(self._tasks, (0 if retried else 1) - self._share, None)

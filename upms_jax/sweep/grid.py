@@ -1,0 +1,175 @@
+"""All the runs that a config asks for, validated and keyed. No JAX."""
+
+import hashlib
+import json
+import re
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from upms_jax.formats.text import Notice, notify, read_bytes
+from upms_jax.model.errors import InputError, quoted
+from upms_jax.model.instance import FIELDS, Instance
+from upms_jax.solvers.settings import NAMES, Settings
+from upms_jax.sweep.config import MAX_RUNS, Config, read_config
+from upms_jax.sweep.levels import Combination, list_combinations
+from upms_jax.sweep.sources import Source, list_sources, locate
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is remembered of an instance while it is not in memory."""
+
+    source: Source
+    fingerprint: str
+    jobs: int
+    machines: int
+    bytes: int
+
+    @property
+    def file(self) -> str:
+        """The instance's own file, or where in the sweep's folder a generated one is saved."""
+        return str(self.source.path or f"instances/{self.source.name}-{self.fingerprint[:8]}.json")
+
+    def load(self) -> Instance:
+        with warnings.catch_warnings(action="ignore", category=Notice):  # They were shown at validation.
+            instance = self.source.load()
+        if instance.fingerprint != self.fingerprint:
+            raise InputError(f"{self.file} changed while the sweep was running. Start the sweep again.")
+        return instance
+
+
+@dataclass(frozen=True)
+class Task:
+    """One run that the config asks for. `combination` indexes the grid's combinations."""
+
+    key: str
+    problem: Problem
+    settings: Settings
+    combination: int
+
+    def __str__(self) -> str:
+        given = changed_settings(self.settings).items()
+        rest = "".join(f", {name} {value}" for name, value in given if name != "method")
+        return f"{self.problem.source.name}, {self.settings.method}{rest}"
+
+
+class Shard(NamedTuple):
+    """Part `number` of `parts`, counted from 1."""
+
+    number: int = 1
+    parts: int = 1
+
+    def __str__(self) -> str:
+        return f"{self.number}/{self.parts}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Shard":
+        match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", text.strip())
+        if not match or int(match[1]) > int(match[2]) or int(match[2]) == 0:
+            raise InputError(f"--shard: {quoted(text)} is not I/N with I from 1 to N. For example, give 2/4.")
+        # N/N and 0/N are the same part, so counting from 0 and counting from 1 both cover the sweep.
+        return cls(int(match[1]) or int(match[2]), int(match[2]))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A config laid out as runs, ordered by instance. `base` is what its paths are relative to."""
+
+    path: Path
+    base: Path
+    config: Config
+    best_known: Path | None
+    combinations: list[Combination]
+    problems: list[Problem]
+    tasks: list[Task]
+
+    def split(self, tasks: list[Task], parts: int) -> dict[Shard, list[Task]]:
+        """`tasks` by shard. A run's shard depends on neither the machine nor what is finished."""
+        # Dealt like cards from an order in which neighbours cost about the same, so shards end together.
+        order = sorted(self.tasks, key=lambda t: (t.combination, t.problem.jobs, t.problem.machines))
+        owner = {task.key: index % parts + 1 for index, task in enumerate(order)}
+        shards: dict[Shard, list[Task]] = {}
+        for task in tasks:
+            shards.setdefault(Shard(owner[task.key], parts), []).append(task)
+        return shards
+
+    def share(self, shard: Shard) -> list[Task]:
+        return self.split(self.tasks, shard.parts).get(shard, [])
+
+
+def lay_out(path: Path, base: Path | None = None) -> Grid:
+    """Read the config and every instance, one at a time, and refuse whatever would not run."""
+    config = read_config(path)
+    base = (base or path.parent).resolve()
+    try:
+        combinations, sources = list_combinations(config), list_sources(config, base)
+        count = len(sources) * sum(len(combination.seeds) for combination in combinations)
+        if count > MAX_RUNS:
+            raise InputError(f"There are {count:,} runs, and the limit is {MAX_RUNS:,}. Split the sweep.")
+        best_known = _best_known(config, base)
+        problems: dict[str, Problem] = {}
+        tasks: dict[str, Task] = {}
+        for source in sources:
+            instance = source.load()
+            problem = problems.setdefault(instance.fingerprint, _describe(source, instance))
+            if problem.source is source:
+                tasks |= {task.key: task for task in _tasks(problem, instance, combinations)}
+            else:
+                twins = f"{quoted(source.name)} is the same instance as {quoted(problem.source.name)}"
+                notify(f"{twins}, and is left out.")
+    except InputError as error:
+        raise InputError(f"{path}, {error}") from None
+    return Grid(path, base, config, best_known, combinations, [*problems.values()], [*tasks.values()])
+
+
+def changed_settings(settings: Settings) -> dict[str, Any]:
+    """The method, and the settings that are not at their default."""
+    return {
+        name: getattr(settings, name)
+        for name in NAMES
+        if name == "method" or getattr(settings, name) != getattr(Settings, name)
+    }
+
+
+def run_key(instance: Instance, settings: Settings) -> str:
+    """The name under which a run is stored. Defaults are left out, so a new setting changes no key."""
+    given = changed_settings(settings)
+    if given.get("objective") == instance.objective:
+        del given["objective"]
+    return hashlib.sha256(json.dumps([instance.fingerprint, given], sort_keys=True).encode()).hexdigest()[:20]
+
+
+def _best_known(config: Config, base: Path) -> Path | None:
+    if config.best_known is None:
+        return None
+    try:
+        path = locate(config.best_known, base)
+        read_bytes(path)
+    except InputError as error:
+        raise InputError(f"best_known: {error}") from None
+    return path
+
+
+def _describe(source: Source, instance: Instance) -> Problem:
+    tables = [getattr(instance, key) for key in FIELDS]
+    size = sum(table.nbytes for table in tables if isinstance(table, np.ndarray))
+    return Problem(source, instance.fingerprint, instance.n_jobs, instance.n_machines, size)
+
+
+def _tasks(problem: Problem, instance: Instance, combinations: list[Combination]) -> list[Task]:
+    tasks = []
+    for number, combination in enumerate(combinations):
+        try:
+            instance.resolve_objective(combination.values.get("objective"))
+            if combination.method == "ga-dr-s" and instance.horizon is None:
+                raise InputError("ga-dr-s needs a horizon. Set one for these files, or leave the method out.")
+        except InputError as error:
+            raise InputError(f"instance {quoted(problem.source.name)}: {error}") from None
+        for seed in combination.seeds:
+            settings = combination.settings(problem.jobs, problem.machines, seed)
+            tasks.append(Task(run_key(instance, settings), problem, settings, number))
+    return tasks

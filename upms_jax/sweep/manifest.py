@@ -1,0 +1,68 @@
+"""Record in a folder what a config asks for: the resolved config, the versions and the list of runs."""
+
+import hashlib
+import json
+import platform
+import re
+from datetime import UTC, datetime
+from importlib.metadata import version
+
+from upms_jax.formats.files import write_atomic
+from upms_jax.formats.instances import write
+from upms_jax.formats.text import read_bytes
+from upms_jax.model.instance import Instance
+from upms_jax.sweep.folder import FORMAT, Folder
+from upms_jax.sweep.grid import Grid, Problem, changed_settings
+from upms_jax.version import __version__
+
+
+def plain_name(grid: Grid) -> str:
+    """The config's name, safe in file and job names."""
+    return re.sub(r"[^A-Za-z0-9_-]", "_", grid.path.stem)[:60]
+
+
+def write_manifest(grid: Grid, folder: Folder) -> None:
+    """Make the folder and add this config's manifest, which is the same file for all shards."""
+    folder.create()
+    best_known = None
+    if grid.best_known:
+        # A copy, so that the folder can be reported on wherever it is taken.
+        best_known = "best-known" + "".join(grid.best_known.suffixes[-2:]).removesuffix(".gz")
+        write_atomic(folder.path / best_known, read_bytes(grid.best_known))
+    levels = [combination.levels for combination in grid.combinations]
+    manifest = {
+        "format": FORMAT,
+        "name": grid.path.stem,
+        "versions": {
+            "upms-jax": __version__,
+            "python": platform.python_version(),
+            **{package: version(package) for package in ("jax", "jaxlib", "numpy", "scipy")},
+        },
+        "config": grid.config.model_dump(mode="json", exclude_none=True),
+        "best_known": best_known,
+        "instances": {
+            p.fingerprint: {"name": p.source.name, "file": p.file, "jobs": p.jobs, "machines": p.machines}
+            for p in grid.problems
+        },
+    }
+    runs = [
+        {
+            "key": task.key,
+            "instance": task.problem.fingerprint,
+            "settings": changed_settings(task.settings),
+            "levels": levels[task.combination],
+        }
+        for task in grid.tasks
+    ]
+    digest = hashlib.sha256(json.dumps([manifest, runs]).encode()).hexdigest()[:8]
+    head = json.dumps(manifest | {"started": datetime.now(UTC).isoformat(timespec="microseconds")}, indent=1)
+    # A line for each run keeps a large manifest small and easy to search.
+    lines = ",\n  ".join(map(json.dumps, runs))
+    text = head.removesuffix("\n}") + f',\n "runs": [\n  {lines}\n ]\n}}\n'
+    write_atomic(folder.path / "configs" / f"{plain_name(grid)}-{digest}.json", text)
+
+
+def save_instance(problem: Problem, folder: Folder, instance: Instance | None = None) -> None:
+    """Keep a generated instance, so that its schedules can be checked."""
+    if problem.source.path is None and not (folder.path / problem.file).exists():
+        write(instance or problem.load(), folder.path / problem.file)

@@ -1,0 +1,103 @@
+"""Where a sweep's instances come from. A source is a recipe, so that instances need not stay in memory."""
+
+import glob
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, product
+from pathlib import Path
+
+from upms_jax.formats.generate import generate
+from upms_jax.formats.instances import read
+from upms_jax.model.errors import InputError, quoted
+from upms_jax.model.instance import Instance
+from upms_jax.model.limits import require_size
+from upms_jax.sweep.config import MAX_RUNS, Config, Files, Generated
+
+
+@dataclass(frozen=True)
+class Source:
+    """A named way to get an instance. `path` is None for a generated one."""
+
+    name: str
+    path: Path | None
+    load: Callable[[], Instance]
+
+
+def list_sources(config: Config, base: Path) -> list[Source]:
+    """The config's instances in its order, with no name used twice. Paths are relative to `base`."""
+    sources: list[Source] = []
+    for number, table in enumerate(config.instances, 1):
+        try:
+            sources += islice(_files(table, base) if isinstance(table, Files) else _grid(table), MAX_RUNS + 1)
+            if len(sources) > MAX_RUNS:
+                raise InputError(f"There are more than {MAX_RUNS:,} instances. Split the sweep.")
+        except InputError as error:
+            raise InputError(f"instances (entry {number}): {error}") from None
+    return _with_distinct_names(sources)
+
+
+def locate(text: str, base: Path) -> Path:
+    """The absolute path that `text` names."""
+    return Path(os.path.abspath(base / _expand(text, str)))
+
+
+def _expand(text: str, escape: Callable[[str], str]) -> str:
+    def variable(match: re.Match[str]) -> str:
+        if match[1] not in os.environ:
+            raise InputError(f"{quoted(text)} needs the environment variable {match[1]}. Set it.")
+        return escape(os.environ[match[1]])
+
+    return re.sub(r"\$\{(\w+)\}", variable, os.path.expanduser(text))
+
+
+def _matches(pattern: str, base: Path) -> list[Path]:
+    if os.path.exists(locate(pattern, base)):  # A name such as "plant[2].json" is no pattern.
+        return [locate(pattern, base)]
+    found = glob.glob(_expand(pattern, glob.escape), root_dir=base, recursive=True)
+    return [Path(os.path.abspath(base / name)) for name in sorted(found)]
+
+
+def _files(table: Files, base: Path) -> Iterator[Source]:
+    skip = {path for pattern in table.exclude for path in _matches(pattern, base)}
+    paths = []
+    for pattern in table.files:
+        found = [path for path in _matches(pattern, base) if path not in skip]
+        if not found:
+            raise InputError(f"No file matches {quoted(pattern)}. Paths are relative to {base}.")
+        paths += found
+    for path in dict.fromkeys(paths):
+        yield Source(path.name, path, partial(read, path, **table.options))
+
+
+def _grid(table: Generated) -> Iterator[Source]:
+    counts = table.jobs or table.jobs_per_machine or []
+    axes = product(table.machines, counts, table.horizon, table.eligibility, table.seeds)
+    for machines, count, horizon, eligibility, seed in axes:
+        jobs = count if table.jobs else count * machines
+        require_size(jobs, machines, machines * jobs * jobs)
+        name = f"{jobs}x{machines}"
+        name += "" if horizon == 480 else f"-h{horizon:.12g}"
+        name += "" if eligibility == 0.7 else f"-e{eligibility:.12g}"
+        make = partial(generate, jobs, machines, seed=seed, horizon=horizon, eligibility=eligibility)
+        yield Source(f"{name}-seed{seed}", None, make)
+
+
+def _with_distinct_names(sources: list[Source]) -> list[Source]:
+    """Equal file names get their folders in front; one file read in several ways gets a number."""
+    namesakes: dict[str, set[Path]] = {}
+    for source in sources:
+        if source.path:
+            namesakes.setdefault(source.name, set()).add(source.path)
+    uses: Counter[str] = Counter()
+    named = []
+    for source in sources:
+        name = source.name
+        if source.path and len(namesakes[name]) > 1:
+            name = source.path.relative_to(os.path.commonpath(list(namesakes[name]))).as_posix()
+        uses[name] += 1
+        named.append(replace(source, name=name if uses[name] == 1 else f"{name}-{uses[name]}"))
+    return named

@@ -1,0 +1,78 @@
+"""runs.csv: a row for each finished or failed run of a folder. It is derived, and never read back."""
+
+import csv
+import io
+import warnings
+from typing import Any
+
+from upms_jax.formats.files import write_atomic
+from upms_jax.formats.text import Notice
+from upms_jax.solvers.settings import NAMES, applies
+from upms_jax.sweep.folder import Folder, StoredRun, listed_runs
+
+_OUTCOME = ("value", "feasible", "overrun", "lower_bound", "status", "stop_reason", "objective")
+_EFFORT = ("evaluations", "compile_seconds", "search_seconds", "device")
+_SETTINGS = tuple(name for name in NAMES if name not in ("method", "seed", "objective", "device"))
+COLUMNS = (
+    *("instance", "jobs", "machines", "method", "seed"),
+    *(*_OUTCOME, *_SETTINGS, "generations_done", *_EFFORT),
+    *("error", "instance_file", "result_file"),
+)
+
+
+class RunTable:
+    """Writes a folder's runs.csv, reading each result only once however often it is called."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self._finished: dict[str, dict[str, Any]] = {}
+
+    def write(self) -> None:
+        # A shard may store a run and write its table while we make ours, which would then replace a fuller
+        # one. Looking again after writing settles that without a lock, which network file systems may lack.
+        for _ in range(10):
+            before = self._files()
+            write_atomic(self._folder.path / "runs.csv", self._text())
+            if self._files() == before:
+                break
+
+    def _files(self) -> set[str]:
+        parts = ("configs", "results", "failures")
+        return {str(path) for part in parts for path in self._folder.path.glob(f"{part}/*.json")}
+
+    def _text(self) -> str:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, COLUMNS)
+        writer.writeheader()
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            for run in listed_runs(self._folder.manifests()):
+                if outcome := self._finished.get(run.key) or self._outcome(run):
+                    writer.writerow({name: _cell(cell) for name, cell in (_order(run) | outcome).items()})
+        return text.getvalue()
+
+    def _outcome(self, run: StoredRun) -> dict[str, Any]:
+        run = self._folder.with_outcome(run)
+        if run.result is None:
+            return {"feasible": False, "status": "failed", "error": run.failure} if run.failure else {}
+        cells = {name: getattr(run.result, name) for name in (*_OUTCOME, *_EFFORT)}
+        # Where the config left a setting to the method, show what the method chose.
+        cells |= {
+            name: run.result.settings.get(name) for name in _SETTINGS if getattr(run.settings, name) is None
+        }
+        cells |= {"generations_done": run.result.generations, "result_file": f"results/{run.key}.json"}
+        self._finished[run.key] = cells
+        return cells
+
+
+def _order(run: StoredRun) -> dict[str, Any]:
+    settings = {name: getattr(run.settings, name) for name in NAMES if applies(name, run.settings.method)}
+    instance = {name: getattr(run, name) for name in ("instance", "jobs", "machines", "instance_file")}
+    return instance | settings
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + value
+    return value
