@@ -122,7 +122,7 @@ def test_configs_saved_on_windows(tmp_path, encoding):
         ('[[instances]]\nfile = "a"', 'Did you mean "files"'),
         ('[[instances]]\nfiles = "a"\ntime_unit = "weeks"', "Unknown time_unit"),
         ("[[instances]]\nmachines = 2", "either jobs or jobs_per_machine"),
-        ("[[instances]]\nmachines = [2, true]\njobs = 3", "machines (entry 2)"),
+        ("[[instances]]\nmachines = [2, true]\njobs = 3", "instances (entry 1).machines: The value"),
         ("[[instances]]\nmachines = 1000\njobs = 50000", "the limit is"),
         ('best_known = "none.csv"\n' + ONE, "best_known: "),
         (GA + "[settings]\npopulaton = 4", 'Did you mean "population"'),

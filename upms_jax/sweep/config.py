@@ -224,9 +224,12 @@ def explain(error: ValidationError, where: str) -> list[str]:
     """Pydantic's first few complaints, each with its place in the config."""
     lines = []
     for problem in error.errors()[:10]:
+        # The message shows the value, so its position in a list, where it may not even be, adds nothing.
+        path = problem["loc"]
+        path = path[:-1] if path and isinstance(path[-1], int) else path
         place = "".join(
             f" (entry {part + 1})" if isinstance(part, int) else f".{printable(part)}"
-            for part in problem["loc"]
+            for part in path
             if part not in ("<files>", "<generated>")
         )
         if problem["type"] == "value_error":
@@ -235,6 +238,8 @@ def explain(error: ValidationError, where: str) -> list[str]:
             message = "This key is missing. Add it."
         elif problem["type"] == "too_short":
             message = "The list is empty. Give at least one value."
+        elif problem["type"] in ("int_type", "float_type") and isinstance(problem["input"], str):
+            message = f"{quoted(problem['input'])} is text. Give a number, without quotes."
         else:
             wanted = "Input should be a table" if problem["type"] == "model_type" else problem["msg"]
             message = f"{wanted.replace('Input', 'The value', 1)}, and it is {quoted(problem['input'])}."
@@ -255,6 +260,8 @@ def _advice(table: type[Table], key: str) -> str:
 
 
 def _toml_advice(error: str, text: str) -> str:
+    if text.lstrip().startswith("```"):
+        return "Remove the lines of backticks around it."
     if re.search("[“”‘’\u00a0]", text):
         return "Replace curly quotes and no-break spaces with plain ones."
     if "\\" in error or "hex value" in error:

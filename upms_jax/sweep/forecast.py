@@ -1,8 +1,8 @@
 """How far a sweep has come and how long it still needs, from the pace of its runs so far."""
 
-import time
 from collections import defaultdict, deque
 from collections.abc import Iterable
+from time import monotonic
 
 from upms_jax.sweep.grid import Task
 
@@ -70,13 +70,13 @@ class Stopwatch:
     def __init__(self, forecast: Forecast, tasks: list[Task], compiles: bool) -> None:
         self._forecast, self._tasks, self._compiles = forecast, tasks, compiles
         self._share = 0.0
-        self._started = self._last = time.monotonic()
+        self._started = self._last = monotonic()
         self._first = (0.0, self._started)
 
     def advance(self, share: float | None) -> None:
         if share is None or share <= self._share:
             return
-        now = time.monotonic()
+        now = monotonic()
         # The first report comes after compiling, and may start from a checkpoint: it shows no pace.
         first = self._share == 0
         self._forecast.worked(self._tasks, share - self._share, None if first else now - self._last)
@@ -85,7 +85,7 @@ class Stopwatch:
             self._first = (share, now)
 
     def finish(self, compile_seconds: float) -> None:
-        now = time.monotonic()
+        now = monotonic()
         # What was not yet counted: the stretch before the first report and the one after the last.
         share, seconds = self._first[0] + 1 - self._share, self._first[1] - self._started + now - self._last
         compile_seconds = min(compile_seconds, seconds) if self._compiles else 0

@@ -24,7 +24,7 @@ class Combination:
     seeds: list[int]
 
     def settings(self, jobs: int, machines: int, seed: int) -> Settings:
-        values = {
+        values: dict[str, Any] = {
             name: value.seconds(jobs, machines) if isinstance(value, ScaledTime) else value
             for name, value in self.values.items()
         }
