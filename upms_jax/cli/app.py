@@ -1,7 +1,7 @@
 """The list of commands, and how their errors and notices reach the user."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -16,7 +16,7 @@ from upms_jax.cli.sweep import sweep
 from upms_jax.model.errors import InputError
 from upms_jax.version import __version__
 
-COMMANDS = [
+COMMANDS: list[Callable[..., None]] = [
     check,
     generate,
     sweep,
@@ -57,7 +57,7 @@ def _plain_notices() -> Iterator[None]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", Notice)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 

@@ -90,7 +90,7 @@ def _false_proofs(claims: dict[str, Any], schedule: Schedule) -> Iterator[str]:
         if bound > value:
             yield f"The lower_bound {bound} is above the value {value}, so it is no bound."
         elif claims.get("status") == "optimal":
-            yield f"The file claims the status optimal, but its lower_bound {bound} is below the value {value}."
+            yield f"The file claims the status optimal, but its lower_bound {bound} is below the value."
     gap = (value - bound) / value if value else 0
     if "gap" in claims and bound <= value and not math.isclose(claims["gap"], gap, abs_tol=1e-6):
         yield f"The file claims the gap {claims['gap']}, but the value and the bound give {gap:.6g}."

@@ -93,7 +93,8 @@ def parse(text: str) -> dict[str, Any] | None:
 def _is_table(head: str) -> bool:
     """Whether this looks like delimited text, which spreadsheets also save under the name .txt."""
     lines = [line for line in head.split("\n")[:5] if line.strip()]
-    return len(lines) > 1 and any(all(mark in line for line in lines) for mark in "\t;,")
+    delimited = any(all(mark in line for line in lines) for mark in "\t;,")
+    return delimited and len(lines) > 1 and "{" not in lines[0]
 
 
 def _with_options(arguments: dict[str, Any], reading: ReadOptions) -> dict[str, Any]:

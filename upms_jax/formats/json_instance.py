@@ -57,5 +57,5 @@ def _moment(given: Any) -> datetime:
         return datetime.fromisoformat(given.strip() if isinstance(given, str) else "")
     except ValueError:
         raise InputError(
-            f'plan_start: {quoted(given)} is not a date. Write the year first, as in "2027-03-01T06:00".'
+            f'plan_start: {quoted(given)} is no ISO date. Write the year first, as in "2027-03-01T06:00".'
         ) from None

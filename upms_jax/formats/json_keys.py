@@ -24,6 +24,13 @@ def tidy_keys(document: dict[str, Any], known: Collection[str]) -> dict[str, Any
     return tidied
 
 
+def as_whole(value: Any) -> Any:
+    """`value` with 3.0 as 3, in lists too. Some programs write every number with a point."""
+    if isinstance(value, list):
+        return [as_whole(entry) for entry in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
 def require_known_keys(document: dict[str, Any], known: Collection[str]) -> None:
     for key in document:
         if key not in known:

@@ -7,7 +7,7 @@ from dataclasses import fields
 from typing import Any
 
 from upms_jax.formats.files import content_suffix, packed_for, require_writable, write_atomic
-from upms_jax.formats.json_keys import require_format, tidy_key, tidy_keys
+from upms_jax.formats.json_keys import as_whole, require_format, tidy_key, tidy_keys
 from upms_jax.formats.json_text import parse_json
 from upms_jax.formats.options import ReadOptions
 from upms_jax.formats.text import PathLike, located, read_text, shown
@@ -122,13 +122,11 @@ def read_document(path: PathLike, encoding: str | None = None) -> dict[str, Any]
     """A result file of ours or of another solver, without its nulls. Only `sequences` is required."""
     text = read_text(path, encoding)
     with located(shown(path)):
-        document = parse_json(text) if text.lstrip().startswith("{") else {}
-        document = tidy_keys(document, ("format", *_KINDS))
+        document = parse_json(text)
+        document = tidy_keys(document if isinstance(document, dict) else {}, ("format", *_KINDS))
         require_format(document, FORMAT)
         if document.get("sequences") is None:
-            raise InputError(
-                'this is not a result: it has no "sequences". Give a JSON result, or a .csv or .xlsx schedule.'
-            )
+            raise InputError('there is no "sequences" key. Give a JSON result, or a .csv or .xlsx schedule.')
         document = _typed(document)
         if "objective" in document:
             document["objective"] = tidy_key(document["objective"]).replace("_", "-")
@@ -147,6 +145,8 @@ def _typed(document: dict[str, Any]) -> dict[str, Any]:
     for key, value in present.items():
         words, test = _KINDS[key]
         if not test(value):
+            present[key] = as_whole(value)
+        if not test(present[key]):
             raise InputError(f"{key}: found {quoted(value)}. Enter {words}.")
     return present
 

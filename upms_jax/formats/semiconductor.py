@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from upms_jax.formats.json_keys import require_known_keys, tidy_key, tidy_keys
+from upms_jax.formats.json_keys import as_whole, require_known_keys, tidy_key, tidy_keys
 from upms_jax.model.arrays import Axis, as_names, as_table
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.limits import require_size
@@ -24,6 +25,7 @@ def parse_semiconductor(document: dict[str, Any]) -> dict[str, Any]:
     for key in KEYS:
         if key != "horizon" and document.get(key) is None:
             raise InputError(f"{key} is missing. A semiconductor file has the keys {', '.join(KEYS)}.")
+    document |= {key: as_whole(document[key]) for key in ("n", "m", "capable")}
     for key in ("n", "m"):
         if type(document[key]) is not int:
             raise InputError(f"{key}: {quoted(document[key])} is not a count. Enter a whole number.")
@@ -43,7 +45,7 @@ def parse_semiconductor(document: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _eligible(capable: Any, n: int, m: int) -> np.ndarray:
+def _eligible(capable: Any, n: int, m: int) -> NDArray[np.bool_]:
     if not isinstance(capable, list) or len(capable) != n:
         raise InputError(f"capable: expected a list of {n}. Give a list of machines for each job.")
     eligible = np.zeros((n, m), bool)

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import os
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -16,8 +17,11 @@ from upms_jax.model.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 
 PathLike = str | os.PathLike[str]
 
+_BREAK = re.compile(r'[\r\n\t",;]')
 _CHUNK_BYTES = 2**22
 _UNPACKED_ON_TRUST = 2**28
+# Tables of times pack to a third or so. A file far beyond that need not be unpacked to its end to tell.
+_MAX_PACKING_RATIO = 200
 # UTF-32 goes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -112,13 +116,14 @@ def _read_bounded(path: PathLike) -> bytes:
 def _unpack(data: bytes) -> bytes:
     """Unpack gzip. A large content is first only counted, so that refusing it costs little memory."""
     chunks, size = [], 0
+    limit = min(MAX_UNPACKED_BYTES, max(_UNPACKED_ON_TRUST, _MAX_PACKING_RATIO * len(data)))
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             while chunk := file.read(_CHUNK_BYTES):
                 size += len(chunk)
-                if size > MAX_UNPACKED_BYTES:
+                if size > limit:
                     raise InputError(
-                        f"the file unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. "
+                        f"the file unpacks to more than the limit of {limit:,} bytes for its size. "
                         "Give setups by family, or split it."
                     )
                 chunks.append(chunk)
@@ -167,8 +172,16 @@ def _decode_as(data: bytes, encoding: str | None, where: str) -> str:
             f"line {line} is not {encoding} text. Save the file as UTF-8, or name its encoding with "
             "--encoding, such as cp1250, cp1251 or cp932."
         )
+    # Mostly good UTF-8 is damaged UTF-8, all of whose other accents a code page would garble.
+    loose = data.decode(errors="replace")
+    if len(loose) - len(loose.encode("ascii", "ignore")) >= 2 * loose.count("\ufffd"):
+        raise InputError(
+            f"line {line} has a character that is not UTF-8, unlike the rest. "
+            "Type it again, or name the file's encoding with --encoding."
+        )
     text = _decode_as(data, "cp1252", where)
-    sample = text[max(0, start - 15) : start].rpartition("\n")[2] + text[start : start + 15].splitlines()[0]
+    before, after = (_BREAK.split(part) for part in (text[:start][-20:], text[start : start + 20]))
+    sample = before[-1] + after[0]
     notify(
         f"{where} is not UTF-8, and was read as Windows-1252: line {line} has {quoted(sample)}. "
         "If that looks wrong, name the encoding with --encoding, such as cp1250 or cp1251."

@@ -75,7 +75,7 @@ def as_table(
     # A read-only array that owns its data is shared: setups can take most of the memory.
     frozen = type(given) is np.ndarray and given.flags.owndata and not given.flags.writeable
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(np.float64).filled(np.nan)
+        given = np.where(np.ma.getmaskarray(given), np.nan, given.data)
     try:
         table = np.array(given, dtype=np.float64, order="C", copy=None if frozen else True)
     except OverflowError:
@@ -112,7 +112,8 @@ def _require_numbers(key: str, given: Any, axes: Sequence[Axis], index: tuple[in
     if len(index) == len(axes):
         given = given.item() if getattr(given, "ndim", None) == 0 else given
         if given is not None and (isinstance(given, bool | complex) or not isinstance(given, Number)):
-            raise InputError(f"{_place(key, axes, index)}: {quoted(given)} is not a number. Enter a number.")
+            remedy = "Enter a number, without quotes." if isinstance(given, str) else "Enter a number."
+            raise InputError(f"{_place(key, axes, index)}: {quoted(given)} is not a number. {remedy}")
         return
     word, names = axes[len(index)]
     if not is_list(given) or len(given) != len(names):
