@@ -1,0 +1,125 @@
+"""The host's side of the optimisation: compile, keep to the clock, and confirm what comes back."""
+
+import math
+import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from upms_jax.model.instance import Instance
+from upms_jax.solvers.bound.arcs import Arcs
+from upms_jax.solvers.bound.candidates import Candidates, Tables, choose
+from upms_jax.solvers.bound.dual import LIFTS, Goal, Multipliers, confirm
+from upms_jax.solvers.bound.quick import balance
+
+CHUNK_SECONDS = 0.05
+
+_programs: dict[tuple[Any, ...], Future[Any]] = {}
+
+
+@dataclass
+class Clock:
+    """When to stop. `reserve` is the time that confirming the multipliers will take."""
+
+    deadline: float
+    reserve: float
+    stop: Event
+    compile_seconds: float = 0.0
+
+    def left(self) -> float:
+        return 0.0 if self.stop.is_set() else self.deadline - self.reserve - time.monotonic()
+
+    @classmethod
+    def allowing_for(cls, pass_seconds: float, deadline: float | None, stop: Event | None) -> "Clock":
+        """A clock for an instance whose arcs take `pass_seconds` to look at once."""
+        return cls(math.inf if deadline is None else deadline, LIFTS * pass_seconds, stop or Event())
+
+
+def ascend(arcs: Arcs, goal: Goal, known: float, steps: int, clock: Clock, share: float = 1.0) -> float:
+    """Raise the bound `known` in at most `steps` steps and `share` of the time that compiling leaves."""
+    if steps <= 0 or clock.left() <= 0:
+        return known
+    weight = balance(arcs, goal)[1]
+    candidates = choose(arcs, goal, weight)
+    program = _compiled(candidates.tables, clock)
+    if program is None:
+        return known
+
+    import jax
+
+    from upms_jax.solvers.bound.step import init
+
+    tables = jax.device_put(candidates.tables)
+    state = init(candidates.tables, weight, known / candidates.unit)
+    spare = clock.left() * (1 - share) if share < 1 and clock.deadline < math.inf else 0.0
+    done, progress, count, pace = 0, 0.0, 1, 0.0
+    while done < steps and (left := clock.left() - spare) > pace:
+        # The schedule is spread over the steps that are left, or over as many as there is time for.
+        ahead = min(steps - done, left / pace if pace else math.inf)
+        count = max(1, int(min(count, ahead)))
+        stride = (1 - progress) / ahead
+        start, stride = (done / steps, 1 / steps) if clock.deadline == math.inf else (progress, stride)
+        began = time.monotonic()
+        state = program(tables, state, np.int32(count), np.float32(start), np.float32(stride))
+        state.value.block_until_ready()
+        pace = max(time.monotonic() - began, 1e-6) / count if done else 0.0
+        done, progress = done + count, start + count * stride
+        count = int(min(8 * count, CHUNK_SECONDS / pace)) if pace else 16
+        count = 64 if clock.deadline == math.inf else count  # fixed, so that the bound is reproducible
+    if goal.makespan:
+        goal = goal._replace(limit=float(state.limit) * candidates.unit * (1 + 2e-5))
+    multipliers = _multipliers(arcs, candidates, jax.device_get(state.best))
+    return known if multipliers is None else max(known, confirm(arcs, goal, multipliers))
+
+
+def example(instance: Instance, objective: str = "total-machine-time") -> tuple[Any, tuple[Any, ...]]:
+    """The jitted function that the device runs, and arguments for it, to compile for other devices."""
+    arcs = Arcs(instance)
+    goal = Goal(objective == "makespan", math.inf if instance.horizon is None else instance.horizon)
+    return _with_arguments(choose(arcs, goal, balance(arcs, goal)[1]).tables)
+
+
+def _with_arguments(tables: Tables) -> tuple[Any, tuple[Any, ...]]:
+    from upms_jax.solvers.bound.step import advance, init
+
+    state = init(tables, np.ones(len(tables.head)), 0.0)
+    return advance, (tables, state, np.int32(100), np.float32(0), np.float32(0.01))
+
+
+def _compiled(tables: Tables, clock: Clock) -> Any:
+    """The compiled `advance` for these shapes, or None if the clock runs out first."""
+
+    def build() -> Any:
+        advance, arguments = _with_arguments(tables)
+        return advance.lower(*arguments).compile()
+
+    began = time.monotonic()
+    key = (tables.change.shape, tables.slot.shape, tables.stay is None)
+    if key not in _programs:
+        # A compilation cannot be cut short, but one in a thread of its own need not be waited for.
+        pool = ThreadPoolExecutor(1)
+        _programs[key] = pool.submit(build)
+        pool.shutdown(wait=False)
+    future = _programs[key]
+    while not future.done() and (left := clock.left()) > 0:
+        wait([future], min(left, CHUNK_SECONDS))
+    clock.compile_seconds += time.monotonic() - began
+    if future.done() and future.exception():
+        _programs.pop(key, None)
+    return future.result() if future.done() else None
+
+
+def _multipliers(arcs: Arcs, candidates: Candidates, point: Any) -> Multipliers | None:
+    """The device's point in the instance's units, or None if it has left the range of float32."""
+    if not all(part is None or np.isfinite(part).all() for part in point):
+        return None
+    prices = point.price.astype(float) * candidates.unit
+    price = np.full((arcs.machines, arcs.kinds), np.inf)
+    np.put_along_axis(price, candidates.kinds, prices[:, : candidates.kinds.shape[1]], axis=1)
+    share = np.zeros_like(arcs.first)
+    if point.share is not None:
+        share += point.share[:, : arcs.jobs].astype(float) * candidates.unit
+    return Multipliers(point.weight.astype(float), prices[:, -1], price, share)
