@@ -1,4 +1,5 @@
 import math
+import os
 import time
 from threading import Event
 
@@ -71,6 +72,20 @@ def test_times_on_no_grid():
     instance = tiny(4)
     instance = instance.replace(processing=instance.processing * math.pi)
     assert_optimal(instance, "makespan", brute_force(instance, "makespan"))
+
+
+def test_release_dates_on_no_grid_end_in_a_schedule_and_print_nothing(capfd):
+    for seed in range(60, 90):
+        instance = tiny(seed, 4, 3, top=50, decimals=1, dated=True)
+        instance = instance.replace(processing=instance.processing / 7)
+        assert_optimal(instance, "makespan", pytest.approx(brute_force(instance, "makespan"), rel=1e-8))
+    assert capfd.readouterr().out == ""
+
+
+def test_only_the_debugging_line_is_kept_off_standard_output(capfd):
+    with highs._without_chatter():
+        os.write(1, b"kept\nHighsMipSolverData::transformNewIntegerFeasibleSolution tmpSolver.run();\n")
+    assert capfd.readouterr().out == "kept\n"
 
 
 def test_an_initial_schedule_is_improved_kept_or_passed_over():

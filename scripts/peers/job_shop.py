@@ -51,7 +51,7 @@ def _build(instance: Instance) -> Model:
         release = int(ticks.release[j, 0])
         job = model.add_job(int(weights[j] * whole), release, min(latest, MAX_VALUE), due_date)
         tasks.append(model.add_task(job, earliest_start=release, latest_end=latest))
-        for k in np.flatnonzero(ticks.eligible[j]):
+        for k in np.flatnonzero(ticks.eligible[j]).tolist():
             model.add_mode(tasks[j], machines[k], int(ticks.processing[j, k]))
     for k, machine in enumerate(machines):
         jobs, setup = np.flatnonzero(ticks.eligible[:, k]).tolist(), ticks.setup[k].tolist()

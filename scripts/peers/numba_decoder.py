@@ -43,7 +43,7 @@ def _decode(table: NDArray[np.int32], population: NDArray[np.int32]) -> NDArray[
         last = np.empty(m, np.uint32)  # unsigned, which spares the check for negative indices
         for member in range(block * BLOCK, min(size, (block + 1) * BLOCK)):
             last[:] = n
-            total = 0
+            total = np.int64(0)
             for position in range(n):
                 j = np.uint32(population[member, position])
                 least = np.int64(1 << 62)

@@ -3,16 +3,20 @@
 Run as a script, this file solves the program on its standard input. It imports nothing from the package.
 """
 
+import ctypes
 import io
 import math
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +27,11 @@ QUICK_SECONDS = 1.0
 QUICK_VARIABLES = 5_000
 GRACE_SECONDS = 0.5
 POLL_SECONDS = 0.05
+# HiGHS looks for solutions that are better by its feasibility tolerance. At full cost it can get one by
+# breaking a row by just that much, and then it ends with a "solve error" over its own answer.
+COST_FACTOR = 1 / 8
+
+_output_lock = Lock()
 
 
 class Program(NamedTuple):
@@ -74,20 +83,40 @@ def _solve(program: Program, deadline: float) -> Answer:
     from scipy.sparse import csc_array
 
     matrix = csc_array((program.entry, (program.row, program.column)), (program.low.size, program.cost.size))
-    seconds = deadline - time.monotonic()
-    if seconds <= 0:
-        return UNFINISHED
-    result = milp(
-        program.cost,
-        integrality=program.integer,
-        bounds=Bounds(0, program.most),
-        constraints=LinearConstraint(matrix, program.low, program.high),
-        options={"time_limit": seconds, "mip_rel_gap": 0},
-    )
+    for presolve in (True, False):
+        seconds = deadline - time.monotonic()
+        if seconds <= 0:
+            return UNFINISHED
+        with _without_chatter():
+            result = milp(
+                program.cost * COST_FACTOR,
+                integrality=program.integer,
+                bounds=Bounds(0, program.most),
+                constraints=LinearConstraint(matrix, program.low, program.high),
+                options={"time_limit": seconds, "mip_rel_gap": 0, "presolve": presolve},
+            )
+        if result.status in (OPTIMAL, TIME_LIMIT, INFEASIBLE):
+            break
     bound = result.mip_dual_bound if result.status in (OPTIMAL, TIME_LIMIT) else None
-    return Answer(
-        result.status, np.empty(0) if result.x is None else result.x, -math.inf if bound is None else bound
-    )
+    x = np.empty(0) if result.x is None else result.x
+    return Answer(result.status, x, -math.inf if bound is None else bound / COST_FACTOR)
+
+
+@contextmanager
+def _without_chatter() -> Iterator[None]:
+    """Keep off standard output the debugging line that HiGHS prints whatever its options say."""
+    if os.name != "posix" or sys.__stdout__ is None:
+        yield
+        return
+    with _output_lock, tempfile.TemporaryFile() as held, open(os.dup(1), "wb") as output:
+        os.dup2(held.fileno(), 1)
+        try:
+            yield
+        finally:
+            ctypes.CDLL(None).fflush(None)
+            os.dup2(output.fileno(), 1)
+            held.seek(0)
+            output.write(re.sub(rb"HighsMipSolverData::.*\n", b"", held.read()))  # from other threads
 
 
 def _solve_apart(program: Program, deadline: float, stop: Event) -> Answer:

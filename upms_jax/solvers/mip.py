@@ -18,7 +18,7 @@ from upms_jax.solvers.mip_model import Model
 COVERED = ("total-machine-time", "makespan")
 MAX_ARCS = 1_000_000
 MAX_ROUNDS = 50
-TOLERANCE = 1e-4  # taken off HiGHS's bound, in the program's units: a hundred times its own gap tolerance
+TOLERANCE = 1e-4  # taken off HiGHS's bound, in the program's units: over ten times its own gap tolerance
 
 
 class MipOutcome(NamedTuple):

@@ -2,8 +2,10 @@
 
 import math
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from threading import Event
 from typing import Any
 
@@ -12,10 +14,12 @@ import numpy as np
 from upms_jax.model.instance import Instance
 from upms_jax.solvers.bound.arcs import Arcs
 from upms_jax.solvers.bound.candidates import Candidates, Tables, choose
-from upms_jax.solvers.bound.dual import LIFTS, Goal, Multipliers, confirm
+from upms_jax.solvers.bound.dual import Goal, Multipliers, confirm
 from upms_jax.solvers.bound.quick import balance
 
 CHUNK_SECONDS = 0.05
+UNTIMED_CHUNK = 64
+CONFIRMING_PASSES = 2
 
 _programs: dict[tuple[Any, ...], Future[Any]] = {}
 
@@ -35,7 +39,9 @@ class Clock:
     @classmethod
     def allowing_for(cls, pass_seconds: float, deadline: float | None, stop: Event | None) -> "Clock":
         """A clock for an instance whose arcs take `pass_seconds` to look at once."""
-        return cls(math.inf if deadline is None else deadline, LIFTS * pass_seconds, stop or Event())
+        return cls(
+            math.inf if deadline is None else deadline, CONFIRMING_PASSES * pass_seconds, stop or Event()
+        )
 
 
 def ascend(arcs: Arcs, goal: Goal, known: float, steps: int, clock: Clock, share: float = 1.0) -> float:
@@ -50,29 +56,15 @@ def ascend(arcs: Arcs, goal: Goal, known: float, steps: int, clock: Clock, share
 
     import jax
 
-    from upms_jax.solvers.bound.step import init
+    from upms_jax.solvers.bound.step import NOISE, init
 
-    tables = jax.device_put(candidates.tables)
     state = init(candidates.tables, weight, known / candidates.unit)
-    spare = clock.left() * (1 - share) if share < 1 and clock.deadline < math.inf else 0.0
-    done, progress, count, pace = 0, 0.0, 1, 0.0
-    while done < steps and (left := clock.left() - spare) > pace:
-        # The schedule is spread over the steps that are left, or over as many as there is time for.
-        ahead = min(steps - done, left / pace if pace else math.inf)
-        count = max(1, int(min(count, ahead)))
-        stride = (1 - progress) / ahead
-        start, stride = (done / steps, 1 / steps) if clock.deadline == math.inf else (progress, stride)
-        began = time.monotonic()
-        state = program(tables, state, np.int32(count), np.float32(start), np.float32(stride))
-        state.value.block_until_ready()
-        pace = max(time.monotonic() - began, 1e-6) / count if done else 0.0
-        done, progress = done + count, start + count * stride
-        count = int(min(8 * count, CHUNK_SECONDS / pace)) if pace else 16
-        count = 64 if clock.deadline == math.inf else count  # fixed, so that the bound is reproducible
-    if goal.makespan:
-        goal = goal._replace(limit=float(state.limit) * candidates.unit * (1 + 2e-5))
+    state = _iterate(partial(program, jax.device_put(candidates.tables)), state, steps, clock, share)
+    if goal.makespan:  # the makespan that was on trial when the best multipliers were found
+        goal = goal._replace(limit=float(state.limit) * candidates.unit * (1 + NOISE))
     multipliers = _multipliers(arcs, candidates, jax.device_get(state.best))
-    return known if multipliers is None else max(known, confirm(arcs, goal, multipliers))
+    last_pass = clock.deadline - clock.reserve / CONFIRMING_PASSES
+    return known if multipliers is None else max(known, confirm(arcs, goal, multipliers, last_pass))
 
 
 def example(instance: Instance, objective: str = "total-machine-time") -> tuple[Any, tuple[Any, ...]]:
@@ -80,6 +72,26 @@ def example(instance: Instance, objective: str = "total-machine-time") -> tuple[
     arcs = Arcs(instance)
     goal = Goal(objective == "makespan", math.inf if instance.horizon is None else instance.horizon)
     return _with_arguments(choose(arcs, goal, balance(arcs, goal)[1]).tables)
+
+
+def _iterate(advance: Callable[..., Any], state: Any, steps: int, clock: Clock, share: float) -> Any:
+    """Advance in chunks, spreading the step-size schedule over `steps`, or as many as there is time for."""
+    timed = clock.deadline < math.inf
+    spare = clock.left() * (1 - share) if timed else 0.0
+    done, progress, count, pace = 0, 0.0, 1, 0.0
+    while done < steps and (left := clock.left() - spare) > pace:
+        ahead = min(steps - done, left / pace if pace else math.inf)
+        count, stride = max(1, int(min(count, ahead))), (1 - progress) / ahead
+        began = time.monotonic()
+        state = advance(state, np.int32(count), np.float32(progress), np.float32(stride))
+        state.value.block_until_ready()
+        # The first call also moves the state to the device, so it says nothing of the pace.
+        pace = max(time.monotonic() - began, 1e-6) / count if done else 0.0
+        done, progress = done + count, progress + count * stride
+        count = int(min(8 * count, CHUNK_SECONDS / pace)) if pace else 16
+        if not timed:  # the clock has no say, so the bound is reproducible
+            count = UNTIMED_CHUNK
+    return state
 
 
 def _with_arguments(tables: Tables) -> tuple[Any, tuple[Any, ...]]:

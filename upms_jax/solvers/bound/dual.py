@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -31,8 +32,8 @@ class Multipliers(NamedTuple):
     share: Float[np.ndarray, "machine job"]  # a job runs here only if the machine comes to its family
 
 
-def confirm(arcs: Arcs, goal: Goal, multipliers: Multipliers) -> float:
-    """The bound that `multipliers` prove. Prices that were not optimised are filled in first."""
+def confirm(arcs: Arcs, goal: Goal, multipliers: Multipliers, deadline: float = math.inf) -> float:
+    """The bound that `multipliers` prove. Missing prices are filled in, less well past `deadline`."""
     limit = goal.limit * (1 + ROUNDING)
     known = np.isfinite(multipliers.price) | np.isinf(arcs.head)
     price = np.where(np.isinf(arcs.head), 0, multipliers.price)
@@ -58,6 +59,8 @@ def confirm(arcs: Arcs, goal: Goal, multipliers: Multipliers) -> float:
         multipliers = multipliers._replace(price=price)
         enter, stay = _options(arcs, multipliers, limit)
         best = max(best, _bound(arcs, goal, multipliers, enter, stay))
+        if time.monotonic() > deadline:
+            break
     return best
 
 
@@ -68,10 +71,10 @@ def _options(
     weight, first, price, share = multipliers
 
     def weighted(
-        time: Float[np.ndarray, "machine job"], end: Float[np.ndarray, "machine job"]
+        step: Float[np.ndarray, "machine job"], end: Float[np.ndarray, "machine job"]
     ) -> Float[np.ndarray, "machine job"]:
-        allowed = np.isfinite(time) & (end <= limit)
-        return np.where(allowed, weight[:, None] * np.where(allowed, time, 0), np.inf)
+        allowed = np.isfinite(step) & (end <= limit)
+        return np.where(allowed, weight[:, None] * np.where(allowed, step, 0), np.inf)
 
     change = arcs.changes(weight, price, limit)[:, arcs.kind] + weighted(arcs.processing, arcs.earliest)
     enter = np.minimum(change, weighted(arcs.first, arcs.first) + first[:, None])
