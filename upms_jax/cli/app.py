@@ -12,14 +12,20 @@ from upms_jax.cli import BROKEN_PIPE
 from upms_jax.cli.check import check
 from upms_jax.cli.generate import generate
 from upms_jax.cli.options import say
+from upms_jax.cli.report import report
+from upms_jax.cli.solve import solve
 from upms_jax.cli.sweep import sweep
+from upms_jax.cli.template import template
 from upms_jax.model.errors import InputError
 from upms_jax.version import __version__
 
 COMMANDS: list[Callable[..., None]] = [
+    solve,
     check,
     generate,
     sweep,
+    template,
+    report,
 ]
 
 

@@ -1,0 +1,227 @@
+"""The tables of one study."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from statistics import fmean, median
+
+from upms_jax.report.study.scores import Score, Study, Summary, grouped, level_name, mean, rpds, summarise
+from upms_jax.report.study.table import PROBABILITY, Cell, Column, Marked, Table
+from upms_jax.report.study.tukey import Tukey
+
+FIGURES = [Column("RPD", ",.2f"), Column("MAD", ",.2f"), Column("Time", ",.3f")]
+COUNTS = [Column("Feasible"), Column("Infeasible"), Column("Failed")]
+SIZE = [Column("Machines"), Column("Jobs per machine", ".3g")]
+INSTANCE, METHOD = Column("Instance", "text"), Column("Method", "text")
+UNITS = "RPD and MAD are in per cent, and time is the mean search time of a run in seconds."
+
+
+def methods_table(study: Study) -> Table:
+    rows: list[list[Cell]] = []
+    for method, scores in study.by_method(study.scores).items():
+        summary, values = summarise(scores), rpds(scores)
+        spread = _marked(summary, median(values) if values else None, max(values, default=None))
+        rows.append([method, *_counts(summary), _hits(scores), *_figures(summary), *spread])
+    columns = [METHOD, *COUNTS, Column("At reference"), *FIGURES]
+    columns += [Column("Median RPD", ",.2f"), Column("Worst RPD", ",.2f")]
+    return Table("methods", "Methods", f"Over all runs. {UNITS}", columns, rows)
+
+
+def instances_table(study: Study) -> Table:
+    """The layout of Tables 1 and 2 of Joo and Kim (2015)."""
+    heads: list[list[Cell]] = [
+        [name, *_size(first), first.reference.value, first.reference.proof]
+        for name, (first, *_) in study.instances.items()
+    ]
+    return _comparison(
+        study,
+        "instances",
+        "Results by instance",
+        f"{UNITS} The last two rows are over the instances.",
+        [
+            INSTANCE,
+            *SIZE,
+            Column("Reference"),
+            Column("Optimal by", "text", csv_only=not any(head[-1] for head in heads)),
+        ],
+        list(zip(heads, study.instances.values(), strict=True)),
+    )
+
+
+def sizes_table(study: Study) -> Table | None:
+    sizes = grouped(study.scores, _size)
+    if len(sizes) in (1, len(study.instances)):
+        return None
+    return _comparison(
+        study,
+        "sizes",
+        "Results by size",
+        f"{UNITS} The last two rows are over the sizes.",
+        [*SIZE, Column("Instances")],
+        [([*size, len({s.run.instance for s in scores})], scores) for size, scores in sizes.items()],
+    )
+
+
+def _comparison(
+    study: Study,
+    name: str,
+    title: str,
+    caption: str,
+    heads: list[Column],
+    groups: list[tuple[list[Cell], list[Score]]],
+) -> Table:
+    """A row for each group of runs, with three figures for each method, then their means and medians."""
+    own = [*FIGURES, *(column._replace(csv_only=True) for column in COUNTS)]
+    columns = heads + [column._replace(group=method) for method in study.methods for column in own]
+    summaries = [[summarise(part) for part in study.by_method(scores).values()] for _, scores in groups]
+    rows = [
+        head + [cell for summary in row for cell in (*_figures(summary), *_counts(summary))]
+        for (head, _), row in zip(groups, summaries, strict=True)
+    ]
+    totals = []
+    for label, average in (("Mean", fmean), ("Median", median)):
+        overall = [_over(column, average) for column in zip(*summaries, strict=True)]
+        head: list[Cell] = [label, *[""] * (len(heads) - 1)]
+        totals.append(head + [cell for s in overall for cell in (*_figures(s), *_counts(s))])
+    return Table(name, title, caption, columns, rows, totals)
+
+
+def _over(summaries: Sequence[Summary], average: Callable[[list[float]], float]) -> Summary:
+    def figure(name: str) -> float | None:
+        values = [value for summary in summaries if (value := getattr(summary, name)) is not None]
+        return average(values) if values else None
+
+    feasible, infeasible, failed = map(sum, zip(*map(_counts, summaries), strict=True))
+    return Summary(feasible, infeasible, failed, figure("rpd"), figure("mad"), figure("seconds"))
+
+
+def references_table(study: Study) -> Table:
+    rows: list[list[Cell]] = []
+    for name, scores in study.instances.items():
+        reference = scores[0].reference
+        results = [score.run.result for score in scores if score.run.result]
+        bound = max((r.lower_bound for r in results if r.lower_bound is not None), default=None)
+        best = min((score.result.value for score in scores if score.result), default=None)
+        known = reference.known.value if reference.known else None
+        rows.append([name, reference.value, best, known, bound, reference.source, reference.proof])
+    return Table(
+        "references",
+        "Reference values",
+        'Under "Optimal by", mip and bound are proofs made in this sweep, and file is the claim of the file '
+        "of best known values.",
+        [
+            *(INSTANCE, Column("Reference"), Column("Best run"), Column("Best known"), Column("Lower bound")),
+            *(Column("Reached by", "text"), Column("Optimal by", "text")),
+        ],
+        rows,
+    )
+
+
+def values_table(study: Study) -> Table:
+    rows: list[list[Cell]] = []
+    for name, scores in study.instances.items():
+        for method, own in study.by_method(scores).items():
+            summary, values = summarise(own), [score.result.value for score in own if score.result]
+            figures = _marked(summary, min(values, default=None), mean(values), max(values, default=None))
+            rows += [[name, method, *_counts(summary), _hits(own), *figures]] if own else []
+    columns = [INSTANCE, METHOD, *COUNTS, Column("At reference")]
+    columns += [Column("Best"), Column("Mean", ",.2f"), Column("Worst")]
+    return Table("values", "Objective values", "In each instance's own units.", columns, rows)
+
+
+def left_out_table(study: Study) -> Table | None:
+    rows: list[list[Cell]] = []
+    for name, scores in study.instances.items():
+        for method, own in study.by_method(scores).items():
+            if (summary := summarise(own)).partial:
+                overruns = [
+                    score.run.result.overrun for score in own if score.run.result and not score.result
+                ]
+                errors = Counter(score.run.failure for score in own if score.run.failure)
+                error = max(errors, key=errors.__getitem__, default="")[:300]
+                rows.append([name, method, *_counts(summary), min(overruns, default=None), error])
+    columns = [INSTANCE, METHOD, *COUNTS, Column("Least overrun"), Column("Commonest error", "text")]
+    caption = "An infeasible run passes the horizon, and a failed one ended in an error. No mean holds them."
+    return Table("left-out", "Infeasible and failed runs", caption, columns, rows) if rows else None
+
+
+def method_sets(study: Study) -> dict[str, list[str]]:
+    """The methods to compare. `ga-dr-s` is so far off that its spread hides the others' differences."""
+    methods = [method for method, scores in study.by_method(study.scores).items() if rpds(scores)]
+    sets = {"All methods": methods} if methods else {}
+    if "ga-dr-s" in methods and len(methods) > 2:
+        sets["Without ga-dr-s"] = [method for method in methods if method != "ga-dr-s"]
+    return sets
+
+
+def pairs_table(study: Study) -> Table | None:
+    scores = study.by_method(study.scores)
+    partial = {method for method in scores if summarise(scores[method]).partial}
+    rows: list[list[Cell]] = []
+    for title, methods in method_sets(study).items():
+        test = Tukey.of([rpds(scores[method]) for method in methods])
+        for a, b in combinations(range(len(methods)), 2) if test.testable else ():
+            pair, found = (methods[a], methods[b]), test.difference(a, b)
+            estimate = Marked(found.estimate) if partial.intersection(pair) else found.estimate
+            better = pair[found.estimate > 0] if found.significant else "neither"
+            rows.append([title, *pair, estimate, found.low, found.high, found.p, better])
+    columns = [Column("Among", "text"), Column("First", "text"), Column("Second", "text")]
+    columns += [Column(title, ",.2f") for title in ("Difference", "Low", "High")]
+    columns += [Column("p", PROBABILITY), Column("Significantly better", "text")]
+    caption = "The first method's mean RPD less the second's, with its 95% Tukey HSD interval."
+    return Table("pairs", "Pairwise differences", caption, columns, rows) if rows else None
+
+
+def effect_table(study: Study, setting: str) -> Table:
+    rows: list[list[Cell]] = [
+        [method, level_name(level), *_counts(summary := summarise(scores)), *_figures(summary)]
+        for method in study.varied[setting]
+        for level, scores in study.by_level(setting, method).items()
+    ]
+    columns = [METHOD, Column(setting), *COUNTS, *FIGURES]
+    return Table(f"effect-{setting}", f"Results by {setting}", UNITS, columns, rows)
+
+
+def combinations_table(study: Study) -> Table | None:
+    if len(study.varied) < 2:
+        return None
+
+    def combination(score: Score) -> tuple[str, ...]:
+        levels = (
+            level_name(score.run.level(n)) if score.method in m else "" for n, m in study.varied.items()
+        )
+        return score.method, *levels
+
+    summaries = {key: summarise(scores) for key, scores in grouped(study.scores, combination).items()}
+    # A low mean over only the runs that worked is no reason to come first.
+    ranked = sorted(
+        summaries.items(),
+        key=lambda item: (-item[1].feasible / sum(_counts(item[1])), item[1].rpd is None, item[1].rpd),
+    )
+    return Table(
+        "combinations",
+        "Combinations of settings",
+        f"Ranked by the share of feasible runs, then by RPD. {UNITS}",
+        [METHOD, *map(Column, study.varied), *COUNTS, *FIGURES],
+        [[*key, *_counts(summary), *_figures(summary)] for key, summary in ranked],
+    )
+
+
+def _size(score: Score) -> tuple[int, float]:
+    return score.run.machines, score.run.jobs / score.run.machines
+
+
+def _hits(scores: Sequence[Score]) -> int:
+    return sum(score.result.value == score.reference.value for score in scores if score.result)
+
+
+def _counts(summary: Summary) -> tuple[int, int, int]:
+    return summary.feasible, summary.infeasible, summary.failed
+
+
+def _figures(summary: Summary) -> list[Cell]:
+    return _marked(summary, summary.rpd, summary.mad, summary.seconds)
+
+
+def _marked(summary: Summary, *values: float | None) -> list[Cell]:
+    return [Marked(value) if summary.partial else value for value in values]
