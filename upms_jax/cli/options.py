@@ -35,33 +35,43 @@ _READING_FLAGS = (
     ("date_order", str, "ORDER", "Tables: how to read a date such as 03/04: dmy, mdy or ymd."),
     ("encoding", str, "NAME", "The encoding of text that is not Unicode, such as cp1250."),
 )
+_HOST_FLAGS = (
+    ("distributed", bool, "", "Run as one of many processes, started by srun or on a TPU pod."),
+    ("coordinator", str, "HOST:PORT", "Run as one of many processes that meet at this address."),
+    ("processes", int, "N", "With --coordinator: the number of processes."),
+    ("process_id", int, "I", "With --coordinator: this process, from 0. The first writes the output."),
+)
+
+Command = Callable[..., None]
 
 
-def reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Give `command` the flags of `ReadOptions`. Those that are set arrive in its parameter `reading`:
+def _flag_group(group: str, flags: tuple[tuple[str, type, str, str], ...]) -> Callable[[Command], Command]:
+    """A decorator that adds `flags` to a command. Those that are set arrive as a dict, in its parameter `group`."""
 
-    @reading_flags
-    def solve(source: Input, *, reading: dict[str, Any]) -> None:
-        instance = read(source, **reading)
-    """
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_flags(**given: Any) -> None:
+            values = {name: given.pop(name) for name, *_ in flags}
+            command(**given, **{group: {name: value for name, value in values.items() if value is not None}})
 
-    @functools.wraps(command)
-    def with_flags(**given: Any) -> None:
-        flags = {name: given.pop(name) for name, *_ in _READING_FLAGS}
-        command(**given, reading={name: value for name, value in flags.items() if value is not None})
+        own = inspect.signature(command, eval_str=True).parameters
+        parameters = [parameter for name, parameter in own.items() if name != group]
+        for name, kind, metavar, text in flags:
+            option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+            hint = Annotated[kind | None, option]  # type: ignore[valid-type]
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
+            )
+        # Typer makes its flags from these two.
+        vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+        with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return with_flags
 
-    own = inspect.signature(command, eval_str=True).parameters
-    parameters = [parameter for name, parameter in own.items() if name != "reading"]
-    for name, kind, metavar, text in _READING_FLAGS:
-        option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
-        hint = Annotated[kind | None, option]  # type: ignore[valid-type]
-        parameters.append(
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
-        )
-    # Typer makes its flags from these two.
-    vars(with_flags)["__signature__"] = inspect.Signature(parameters)
-    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return with_flags
+    return decorate
+
+
+reading_flags = _flag_group("reading", _READING_FLAGS)  # the keywords of `read`
+host_flags = _flag_group("hosts", _HOST_FLAGS)  # the keywords of `hosts.join`
 
 
 def say(text: str = "", *, error: bool = False) -> None:

@@ -18,6 +18,7 @@ class Run:
     `initial` is a warm start: for each machine, job indices in order. It may leave jobs out.
     `checkpoint` is resumed from if it exists, and written periodically and when the run stops.
     `callback` is called between chunks, and stops the run by returning True.
+    `started` is the `time.monotonic()` from which the time limit counts, if that is before the call.
     """
 
     instance: Instance
@@ -26,3 +27,4 @@ class Run:
     checkpoint: Path | None = None
     checkpoint_seconds: float = CHECKPOINT_SECONDS
     callback: Callable[[Progress], bool | None] | None = None
+    started: float | None = None

@@ -1,0 +1,42 @@
+"""How much is done at once on each platform. Only these numbers differ between platforms."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+from jax import lax
+
+
+class Tuning(NamedTuple):
+    genes: int  # in a block of chromosomes that is decoded together
+    chromosomes: int  # in such a block, at most
+    split_genes: int  # a device must get this many in a generation before sharing an island pays
+    side_by_side: bool  # whether islands and schedules are `vmap`ped, or taken in turn
+
+
+def tuning(platform: str) -> Tuning:
+    """A CPU core wants a block that stays in its cache. An accelerator wants all the work it can get."""
+    if platform == "cpu":
+        return Tuning(genes=2**15, chromosomes=128, split_genes=8_000, side_by_side=False)
+    return Tuning(genes=2**26, chromosomes=2**20, split_genes=2**24, side_by_side=True)
+
+
+def split(members: int, jobs: int, platform: str) -> tuple[int, int]:
+    """A number of blocks and their size, to hold `members` chromosomes with little padding."""
+    limits = tuning(platform)
+    blocks = max(1, -(-members // min(limits.chromosomes, max(8, limits.genes // jobs))))
+    return blocks, -(-members // blocks)
+
+
+def in_blocks(function: Callable[[Any], Any], rows: Any, size: int) -> Any:
+    """`vmap` over blocks of `size` rows, one block after another, so that working memory stays bounded."""
+    blocks = jax.tree.map(lambda x: x.reshape(-1, size, *x.shape[1:]), rows)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), lax.map(jax.vmap(function), blocks))
+
+
+def each(function: Callable[[Any], Any], rows: Any, platform: str) -> Any:
+    """`function` on every row: under `vmap` on an accelerator, and in blocks of one on a CPU core.
+
+    A row here is a whole island or schedule, whose own arrays already fill the core's vector registers.
+    """
+    return jax.vmap(function)(rows) if tuning(platform).side_by_side else lax.map(function, rows)

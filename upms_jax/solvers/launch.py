@@ -1,0 +1,98 @@
+"""Everything between a batch of runs and its loop: defaults, checks on memory, ticks and the method."""
+
+import time
+from threading import Event
+from typing import Any
+
+import jax
+
+from upms_jax.core.evaluate import require_rule_fits
+from upms_jax.core.ticks import Ticks, to_ticks
+from upms_jax.model.errors import InputError
+from upms_jax.model.instance import Instance
+from upms_jax.model.result import Result
+from upms_jax.solvers import hosts
+from upms_jax.solvers.checkpoint import Checkpoint, adopt
+from upms_jax.solvers.loop import Entry, Loop
+from upms_jax.solvers.outcome import make_result
+from upms_jax.solvers.planning import member_bytes, resolve, table_bytes
+from upms_jax.solvers.prover import Prover
+from upms_jax.solvers.records import Records
+from upms_jax.solvers.run import Run
+from upms_jax.solvers.runtime import describe, memory_bytes, process_count
+from upms_jax.solvers.search import Search
+from upms_jax.solvers.settings import PAPER_RULES, Settings
+from upms_jax.solvers.starts import best_start, warm_start
+
+_NO_TIME = (
+    "The time limit had passed before the search could start, so this is a dispatching rule's schedule."
+)
+
+
+def launch(
+    runs: list[Run], stored: list[Checkpoint | None], devices: list[Any], started: float, interruption: Event
+) -> list[Result]:
+    ticks: dict[Instance, Ticks] = {}
+    entries = []
+    for run, resumed in zip(runs, stored, strict=True):
+        instance, settings = run.instance, run.settings
+        if resumed and run.checkpoint:
+            settings = adopt(resumed, run.checkpoint, instance, settings)
+        settings = resolve(instance, settings, devices[0].platform, len(devices))
+        require_rule_fits(instance, PAPER_RULES.get(settings.method, ""))
+        _require_memory(instance, settings, len(runs), devices)
+        if instance not in ticks:
+            ticks[instance] = to_ticks(instance, instance.resolve_objective(settings.objective))
+        records = Records(ticks[instance], settings, list(resumed.records) if resumed else [])
+        entries.append(Entry(run, settings, records, warm_start(run, ticks[instance]), resumed))
+
+    lead, limit = entries[0], entries[0].settings.time_limit
+    if lead.stored and lead.stored.settings["time_limit"] == limit:
+        started -= lead.stored.spent
+    deadline = None if limit is None else started + limit
+    memetic = lead.settings.method == "memetic"
+    prover = Prover(lead.run.instance, lead.settings, deadline) if memetic else None
+    try:
+        if not lead.stored and hosts.gather([deadline is not None and time.monotonic() >= deadline])[0, 0]:
+            start, bound = best_start(lead.run, lead.records.ticks), prover and prover.finish()
+            return [make_result(start, lead.settings, bound, stop_reason="time", notes=[_NO_TIME])]
+        search = _search_type(memetic)(
+            [e.records.ticks for e in entries], [e.settings for e in entries], devices
+        )
+        return Loop(search, entries, started, prover, interruption).run()
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if "RESOURCE_EXHAUSTED" in str(error):
+            raise MemoryError(str(error)) from None
+        if process_count() > 1 and not isinstance(error, InputError):
+            hosts.abandon(error)
+        raise
+    finally:
+        if prover:
+            prover.finish()
+
+
+def _search_type(memetic: bool) -> type[Search]:
+    if memetic:
+        from upms_jax.solvers.memetic import MemeticSearch
+
+        return MemeticSearch
+    from upms_jax.solvers.paper import PaperSearch
+
+    return PaperSearch
+
+
+def _require_memory(instance: Instance, settings: Settings, runs: int, devices: list[Any]) -> None:
+    """Refuse a population that cannot fit, before any of it is allocated."""
+    # An island is whole on each device that works on it, so only separate islands add memory up.
+    holders = devices if devices[0].platform == "cpu" else devices[: runs * (settings.islands or 1)]
+    memory = memory_bytes(holders)
+    if memory is None:
+        return
+    room = 0.9 * memory - table_bytes(instance) * (1 if devices[0].platform == "cpu" else len(holders))
+    fitting = int(room // (runs * member_bytes(instance, settings.method)))
+    if (settings.population or 0) > fitting:
+        remedy = f"Use a population of at most {fitting:,}" if fitting > 0 else "Give setups by family"
+        raise InputError(
+            f"A population of {settings.population:,} on {instance.n_jobs:,} jobs does not fit the "
+            f"{memory / 2**30:.1f} GB of {describe(holders)}. {remedy}, or use devices with more memory."
+        )

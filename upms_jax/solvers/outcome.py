@@ -1,0 +1,45 @@
+"""From a checked schedule to the `Result` that every method returns."""
+
+import platform
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from upms_jax.model.result import Improvement, Result
+from upms_jax.model.schedule import Schedule
+from upms_jax.solvers.bound import Bound
+from upms_jax.solvers.settings import Settings, applies
+from upms_jax.version import __version__
+
+
+def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **facts: Any) -> Result:
+    """`facts` are further fields of `Result`. Those left out are as for a run that searched nothing."""
+    libraries = {name: sys.modules.get(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy")}
+    versions = {
+        name: module.__version__ for name, module in libraries.items() if hasattr(module, "__version__")
+    }
+    facts = {
+        "generations": 0,
+        "evaluations": 0,
+        "compile_seconds": 0.0,
+        "search_seconds": 0.0,
+        "device": "cpu x 1",
+        "history": [Improvement(0, schedule.value, schedule.overrun)],
+        **facts,
+        "notes": facts.get("notes", []) + (bound.notes if bound else []),
+    }
+    return Result(
+        objective=schedule.objective,
+        value=schedule.value,
+        feasible=schedule.feasible,
+        overrun=schedule.overrun,
+        lower_bound=bound and bound.value,
+        least_horizon=bound and bound.least_horizon,
+        sequences=schedule.sequences,
+        schedule=schedule.rows,
+        method=settings.method,
+        seed=settings.seed,
+        settings={name: value for name, value in asdict(settings).items() if applies(name, settings.method)},
+        versions={"upms-jax": __version__, "python": platform.python_version(), **versions},
+        **facts,
+    )

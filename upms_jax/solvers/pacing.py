@@ -1,0 +1,42 @@
+"""The clock of a run: how long the next chunk may be, and how much of the time is used."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+CHUNK_SECONDS = 0.1  # short enough for Ctrl-C and progress, long enough to hide the host's work
+
+
+@dataclass
+class Pacer:
+    """`progress` goes from 0 to 1 as the deadline nears, also if the deadline is moved on the way."""
+
+    deadline: float
+    progress: float = 0.0
+    count: int = 0
+    seconds_a_generation: float = math.inf
+
+    def hurry(self, seconds: float) -> None:
+        self.deadline = min(self.deadline, time.monotonic() + seconds)
+
+    def next_chunk(self, most: int) -> tuple[int, float]:
+        """The number of generations to run, 0 if time is up, and the progress that each of them makes."""
+        left = self.deadline - time.monotonic()
+        if self.seconds_a_generation == math.inf:
+            return int(left > 0), 0.0
+        if left < self.seconds_a_generation:
+            return 0, 0.0
+        count = int(
+            min(most, 4 * self.count, max(1, min(CHUNK_SECONDS, 0.8 * left) / self.seconds_a_generation))
+        )
+        return count, (1 - self.progress) * self.seconds_a_generation / left
+
+    def ramp(self, count: int, slope: float) -> np.ndarray:
+        return np.minimum(self.progress + slope * np.arange(count), 1.0)
+
+    def record(self, count: int, slope: float, seconds: float) -> None:
+        self.count = max(self.count, count)
+        self.progress = min(1.0, self.progress + slope * count)
+        self.seconds_a_generation = max(seconds, 1e-6) / count

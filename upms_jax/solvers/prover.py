@@ -1,0 +1,43 @@
+"""The lower bound of the default method, worked out beside the search."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from threading import Event
+
+from upms_jax.model.instance import Instance
+from upms_jax.solvers.bound import DEFAULT_STEPS, Bound, prove
+from upms_jax.solvers.settings import Settings
+
+FEW_GENERATIONS = 100  # the search takes less time than importing the optimiser would
+SHARE_OF_TIME = 0.5
+
+
+class Prover:
+    """Starts at once, so that most of the work is done while the search is being compiled."""
+
+    def __init__(self, instance: Instance, settings: Settings, deadline: float | None) -> None:
+        now = time.monotonic()
+        brief = settings.generations is not None and settings.generations < FEW_GENERATIONS
+        brief = brief or (deadline is not None and deadline <= now)
+        self._stop = Event()
+        pool = ThreadPoolExecutor(1, "upms-bound")
+        self._future = pool.submit(
+            prove,
+            instance,
+            settings.objective,
+            steps=0 if brief else DEFAULT_STEPS,
+            deadline=None if deadline is None else now + SHARE_OF_TIME * (deadline - now),
+            stop=self._stop,
+        )
+        pool.shutdown(wait=False)
+
+    def so_far(self) -> Bound | None:
+        return self._future.result() if self._future.done() else None
+
+    def wait(self, interruption: Event) -> None:
+        while not self._future.done() and not interruption.wait(0.005):
+            pass
+
+    def finish(self) -> Bound:
+        self._stop.set()
+        return self._future.result()
