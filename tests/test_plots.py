@@ -146,3 +146,8 @@ def test_families_differ_in_colour_and_green_is_green():
     colours = family_colours(["Green", "Grey", "gray", *map(str, range(60))])
     assert len(set(colours.values())) == 63
     assert colours["Green"] == NAMED_COLOURS["green"]
+
+
+def test_a_table_names_the_year_only_where_it_changes():
+    clock = Clock(datetime(2027, 12, 31, 22), "hours")
+    assert [clock.brief(1), clock.brief(3)] == ["Fri 31 Dec 23:00", "Sat 1 Jan 2028 01:00"]

@@ -95,10 +95,10 @@ def test_hover_shows_details_with_real_dates(show):
         "Job": "B",
         "Machine": "Saw",
         "Family": "Pine",
-        "Setup start": "Mon 1 Mar 2027 23:50",
-        "Start": "Mon 1 Mar 2027 23:55",
-        "End": "Tue 2 Mar 2027 00:15",
-        "Due": "Tue 2 Mar 2027 00:00",
+        "Setup start": "Mon 1 Mar 23:50",
+        "Start": "Mon 1 Mar 23:55",
+        "End": "Tue 2 Mar 00:15",
+        "Due": "Tue 2 Mar 00:00",
         "Late by (minutes)": "15",
     }
     assert expected.items() <= details(page).items()

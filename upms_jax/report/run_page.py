@@ -92,7 +92,7 @@ def _zoom_steps(plan: Plan) -> int:
 
 def _columns(instance: Instance, plan: Plan) -> list[tuple[str, str, Callable[[Bar], str]]]:
     """The schedule table's heading, CSS class and cell text, for the columns that this instance fills."""
-    moment = plan.clock.moment
+    moment = plan.clock.brief
     unit = f" ({plan.clock.unit})" if plan.clock.unit else ""
     columns: list[tuple[bool, str, str, Callable[[Bar], str]]] = [
         (True, "Job", "text", lambda bar: bar.row.job),

@@ -78,6 +78,11 @@ class Clock:
             return number(time)
         return f"{date:%a} {date.day} {date:%b %Y} {_time_of_day(date)}"
 
+    def brief(self, time: float) -> str:
+        """`moment` for a table: without the year, where it is that of the plan's start."""
+        text = self.moment(time)
+        return text if self.start is None else text.replace(f" {self.start.year} ", " ")
+
     def duration(self, time: float) -> str:
         return f"{number(time)} {self.unit[: -1 if time == 1 else None]}" if self.unit else number(time)
 

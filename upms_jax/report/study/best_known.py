@@ -12,7 +12,7 @@ from upms_jax.formats.tables.numerals import Numerals, Unreadable
 from upms_jax.formats.tables.sheets import listed, text_of
 from upms_jax.formats.tables.table import Column, Table
 from upms_jax.formats.tables.words import Vocabulary, fold
-from upms_jax.formats.text import shown
+from upms_jax.formats.text import notify, shown
 from upms_jax.model.errors import InputError, quoted, require_choice
 from upms_jax.model.instance import OBJECTIVES
 from upms_jax.report.scales import counted
@@ -49,7 +49,7 @@ def read_best_known(path: Path, options: ReadOptions | None = None) -> list[Know
     )
 
     def word(row: int, column: Column | None) -> str:
-        return "" if column is None else fold(text_of(table.cell(row, column))).replace(" ", "-")
+        return "" if column is None else fold(text_of(table.cell(row, column))).strip(".").replace(" ", "-")
 
     known = []
     for row in table.rows:
@@ -68,6 +68,8 @@ def read_best_known(path: Path, options: ReadOptions | None = None) -> list[Know
                 raise table.error(row, objectives, str(error)) from None
         optimal = word(row, kinds) in ("optimal", "optimum")
         known.append(Known(table.name(row, names, "instance"), value, optimal, objective or None))
+    if not known:
+        notify(f"{shown(path)} holds no best known values.")
     return known
 
 
