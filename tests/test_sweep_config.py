@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from oracles import brute_force
 
 import upms_jax
 from upms_jax import InputError, Instance
@@ -50,6 +51,16 @@ def test_bundled_configs(name, runs):
     if name.startswith("paper"):
         memetic = lay_out(ROOT / f"configs/{name}-memetic.toml")
         assert [t.problem.fingerprint for t in memetic.tasks] == [p.fingerprint for p in grid.problems]
+
+
+def test_the_small_study_takes_the_first_draws_that_can_meet_the_horizon():
+    names = [problem.source.name for problem in lay_out(ROOT / "configs/paper-small.toml").problems]
+    for m in (2, 3):
+        draws = {seed: upms_jax.generate(2 * m, m, seed=seed) for seed in range(1, 8)}
+        fitting = [seed for seed, draw in draws.items() if brute_force(draw, "makespan") is not None]
+        assert [name for name in names if name.startswith(f"{2 * m}x{m}-")] == [
+            f"{2 * m}x{m}-seed{seed}" for seed in fitting[:3]
+        ]
 
 
 def test_the_benchmark_config_finds_its_files_through_the_environment(tmp_path, monkeypatch):
@@ -132,6 +143,8 @@ def test_configs_saved_on_windows(tmp_path, encoding):
         (GA + "[settings]\npopulation = [2, 8]\nislands = [1, 4]", "2 cannot fill 4 islands"),
         (GA + "[settings]\ntime_limit = { per_job_machine = 1, pluss = 1 }", 'Did you mean "plus"'),
         (GA + '[settings]\nobjective = "weighted-tardiness"', '"4x2-seed0": weighted-tardiness needs due'),
+        (GA + "[settings]\nelites = 9", "only 8 members"),
+        ('methods = "mip"\n' + ONE + '[settings]\nobjective = "weighted-completion"', "mip does not cover"),
         (ONE + "[settings.memetic]\nelites = 2", "elites has no effect"),
         (ONE + "[slurm]\nshards = 2\nminute = 5", 'Did you mean "minutes"'),
         (ONE + "[slurm]\nshards = 2\nminutes = 1", "no time to work"),

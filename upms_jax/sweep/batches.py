@@ -37,7 +37,7 @@ def plan_batches(tasks: list[Task], limits: BatchLimits) -> list[Batch]:
             except InputError as error:
                 raise InputError(f"{task}: {error}") from None
     return [
-        Batch([task for task, _ in part], _bytes(part), _program(programs[key], len(part)))
+        Batch([task for task, _ in part], _bytes(part), _program(programs[key], part))
         for key, group in groups.items()
         for part in _split(group, limits)
     ]
@@ -47,9 +47,9 @@ def count_compilations(batches: list[Batch]) -> int:
     return len({batch.program for batch in batches} - {None})
 
 
-def _program(key: Hashable | None, runs: int) -> Hashable | None:
-    # The number of runs is an array axis, so it is part of what is compiled.
-    return None if key is None else (key, runs)
+def _program(key: Hashable | None, part: list[tuple[Task, int]]) -> Hashable | None:
+    # Runs and instances are array axes, so their numbers are part of what is compiled.
+    return None if key is None else (key, len(part), len({task.problem for task, _ in part}))
 
 
 def _bytes(part: list[tuple[Task, int]]) -> int:

@@ -13,6 +13,8 @@ import numpy as np
 from upms_jax.formats.text import Notice, notify, read_bytes
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.instance import FIELDS, Instance
+from upms_jax.solvers.mip import require_covered
+from upms_jax.solvers.planning import resolve
 from upms_jax.solvers.settings import NAMES, Settings
 from upms_jax.sweep.config import MAX_RUNS, Config, read_config
 from upms_jax.sweep.levels import Combination, list_combinations
@@ -160,13 +162,19 @@ def _describe(source: Source, instance: Instance) -> Problem:
     return Problem(source, instance.fingerprint, instance.n_jobs, instance.n_machines, size)
 
 
+def _require_runnable(instance: Instance, settings: Settings) -> None:
+    resolve(instance, settings)
+    if settings.method == "ga-dr-s" and instance.horizon is None:
+        raise InputError("ga-dr-s needs a horizon. Set one for these files, or leave the method out.")
+    if settings.method == "mip":
+        require_covered(instance, instance.resolve_objective(settings.objective))
+
+
 def _tasks(problem: Problem, instance: Instance, combinations: list[Combination]) -> list[Task]:
     tasks = []
     for number, combination in enumerate(combinations):
         try:
-            instance.resolve_objective(combination.values.get("objective"))
-            if combination.method == "ga-dr-s" and instance.horizon is None:
-                raise InputError("ga-dr-s needs a horizon. Set one for these files, or leave the method out.")
+            _require_runnable(instance, combination.settings(problem.jobs, problem.machines, 0))
         except InputError as error:
             raise InputError(f"instance {quoted(problem.source.name)}: {error}") from None
         for seed in combination.seeds:

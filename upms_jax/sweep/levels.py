@@ -45,14 +45,14 @@ def list_combinations(config: Config) -> list[Combination]:
     shared = {key: value for key, value in config.settings.items() if key not in METHODS}
     shared = _axes(shared, "settings", (*SWEPT, *METHODS))
     for key in config.settings:
-        if not any(key == method or (key in shared and applies(key, method)) for method in config.methods):
+        if not any(key == method or (key in shared and _affects(key, method)) for method in config.methods):
             notify(f"settings.{key} affects none of the methods and is ignored.")
     own = {method: _own_table(config, method) for method in METHODS}
 
     combinations: list[Combination] = []
     for method in config.methods:
         seeds, axes = own[method]
-        axes = {name: values for name, values in shared.items() if applies(name, method)} | axes
+        axes = {name: values for name, values in shared.items() if _affects(name, method)} | axes
         if math.prod(map(len, axes.values())) > MAX_RUNS:
             raise InputError(f"settings: {method} has more than {MAX_RUNS:,} combinations. Use fewer values.")
         for chosen in product(*axes.values()):
@@ -65,6 +65,11 @@ def list_combinations(config: Config) -> list[Combination]:
     return combinations
 
 
+def _affects(name: str, method: str) -> bool:
+    # The method mip runs on the CPU whatever the others use, and makes no random choices.
+    return applies(name, method) and not (method == "mip" and name in ("device", "seeds"))
+
+
 def _own_table(config: Config, method: str) -> tuple[list[int], dict[str, list[Any]]]:
     """A method's seeds, and the values in its own table."""
     where, table = f"settings.{method}", config.settings.get(method, {})
@@ -72,7 +77,7 @@ def _own_table(config: Config, method: str) -> tuple[list[int], dict[str, list[A
         raise InputError(f"{where}: expected a table. Write [{where}] on a line, with its settings below.")
     axes = _axes({key: value for key, value in table.items() if key != "seeds"}, where, (*SWEPT, "seeds"))
     for name in table:
-        if not applies(name, method) or (name, method) == ("seeds", "mip"):
+        if not _affects(name, method):
             raise InputError(f"{where}: {name} has no effect on this method. Leave it out.")
     try:
         seeds = as_seeds(table.get("seeds", config.seeds))

@@ -1,11 +1,11 @@
 """runs.csv: a row for each finished or failed run of a folder. It is derived, and never read back."""
 
-import csv
-import io
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 from upms_jax.formats.files import write_atomic
+from upms_jax.formats.tables.csv_files import csv_bytes
 from upms_jax.formats.text import Notice
 from upms_jax.solvers.settings import NAMES, applies
 from upms_jax.sweep.folder import Folder, StoredRun, listed_runs
@@ -32,7 +32,8 @@ class RunTable:
         # one. Looking again after writing settles that without a lock, which network file systems may lack.
         for _ in range(10):
             before = self._files()
-            write_atomic(self._folder.path / "runs.csv", self._text())
+            with warnings.catch_warnings(action="ignore", category=Notice):
+                write_atomic(self._folder.path / "runs.csv", csv_bytes([COLUMNS, *self._rows()]))
             if self._files() == before:
                 break
 
@@ -40,15 +41,12 @@ class RunTable:
         parts = ("configs", "results", "failures")
         return {str(path) for part in parts for path in self._folder.path.glob(f"{part}/*.json")}
 
-    def _text(self) -> str:
-        text = io.StringIO()
-        writer = csv.DictWriter(text, COLUMNS)
-        writer.writeheader()
-        with warnings.catch_warnings(action="ignore", category=Notice):
-            for run in listed_runs(self._folder.manifests()):
-                if outcome := self._finished.get(run.key) or self._outcome(run):
-                    writer.writerow({name: _cell(cell) for name, cell in (_order(run) | outcome).items()})
-        return text.getvalue()
+    def _rows(self) -> Iterator[list[Any]]:
+        for run in listed_runs(self._folder.manifests()):
+            if outcome := self._finished.get(run.key) or self._outcome(run):
+                cells = _request(run) | outcome
+                cells["feasible"] = str(cells["feasible"]).lower()
+                yield [cells.get(name) for name in COLUMNS]
 
     def _outcome(self, run: StoredRun) -> dict[str, Any]:
         run = self._folder.with_outcome(run)
@@ -64,15 +62,7 @@ class RunTable:
         return cells
 
 
-def _order(run: StoredRun) -> dict[str, Any]:
+def _request(run: StoredRun) -> dict[str, Any]:
     settings = {name: getattr(run.settings, name) for name in NAMES if applies(name, run.settings.method)}
     instance = {name: getattr(run, name) for name in ("instance", "jobs", "machines", "instance_file")}
     return instance | settings
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + value
-    return value
