@@ -27,7 +27,7 @@ runs = 1
 machines = 3
 jobs = 24
 [settings]
-generations = [5, 12_000]
+generations = [5, 25_000]
 """
 # Checkpoints after every chunk, so that a test can tell when a long run is under way.
 EAGER = """
