@@ -12,12 +12,12 @@ import sys
 import time
 
 import jax
-from upms_jax.solvers.planning import batch_key
-from upms_jax.solvers.solve import solve_runs
 
 import upms_jax
+from upms_jax.solvers.planning import batch_key
 from upms_jax.solvers.run import Run
 from upms_jax.solvers.settings import Settings
+from upms_jax.solvers.solve import solve_runs
 
 JOBS, MACHINES, POPULATION, GENERATIONS = 40, 4, 80, 1000
 TARGET = 1.2

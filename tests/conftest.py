@@ -1,8 +1,18 @@
 import os
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import upms_jax
+
+# One cache for this run of the tests and for the commands that they start, and never the user's own.
+_cache = tempfile.TemporaryDirectory(prefix="upms-tests-")
+os.environ.setdefault("UPMS_CACHE_DIR", _cache.name)
+os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
+os.environ["JAX_PLATFORMS"] = "cpu"
+upms_jax.configure()
 
 settings.register_profile(
     "quick",

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_force, tiny
 from scipy.optimize import linprog
 
 import upms_jax
+from oracles import brute_force, tiny
 from upms_jax import InputError, Instance, lower_bound
 from upms_jax.model.instance import OBJECTIVES
 from upms_jax.solvers.bound import candidates, prove

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import ends_on, score, tiny
 
+from oracles import ends_on, score, tiny
 from upms_jax import InputError, Instance, check
 from upms_jax.model.instance import OBJECTIVES
 

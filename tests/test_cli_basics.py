@@ -6,8 +6,8 @@ import subprocess
 import sys
 
 import pytest
-from format_texts import SAMPLES
 
+from format_texts import SAMPLES
 from upms_jax import __version__, generate, read, read_result, write_result
 from upms_jax.cli import main
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import setup_time, tiny
 
+from oracles import setup_time, tiny
 from upms_jax import InputError, Instance, read, write
 from upms_jax.model.instance import first_setups, setup_classes
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import brute_force, tiny
 
 import upms_jax
+from oracles import brute_force, tiny
 from upms_jax import InputError, Instance, check
 from upms_jax.solvers import highs
 from upms_jax.solvers.bound.arcs import Arcs

@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 import pytest
-from format_texts import OURS, SAMPLES, SEMICONDUCTOR, TEXTS
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from format_texts import OURS, SAMPLES, SEMICONDUCTOR, TEXTS
 from upms_jax import InputError, Instance, Result, Schedule, read, read_result
 from upms_jax.formats.claims import check_file
 from upms_jax.formats.json_text import parse_json, parse_with_setup_array

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import brute_force, dispatch, score, tiny
 
+from oracles import brute_force, dispatch, score, tiny
 from upms_jax import check
 
 TOTAL = "total-machine-time"

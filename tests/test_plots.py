@@ -2,13 +2,13 @@ import io
 from datetime import datetime, timedelta
 
 import matplotlib
-import oracles
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
-from report_cases import ODD_NAMES, edge_cases, oddly_named, result_of, workshop
 
+import oracles
+from report_cases import ODD_NAMES, edge_cases, oddly_named, result_of, workshop
 from upms_jax import Instance, plot_convergence, plot_gantt, plot_loads
 from upms_jax.model.result import Improvement
 from upms_jax.report.chart_data import lay_out

@@ -7,11 +7,11 @@ from datetime import datetime
 
 import numpy as np
 import pytest
-from format_texts import OURS, PROCESSING, RABADI, SAMPLES, SEMICONDUCTOR, SETUP, TEXTS, VALLADA
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_force, tiny
 
+from format_texts import OURS, PROCESSING, RABADI, SAMPLES, SEMICONDUCTOR, SETUP, TEXTS, VALLADA
+from oracles import brute_force, tiny
 from upms_jax import InputError, Instance, check, read, write
 from upms_jax.formats.text import Notice
 

@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from format_texts import SAMPLES
 
+from format_texts import SAMPLES
 from upms_jax import InputError, read, read_result, write_result
 from upms_jax.formats.results import read_plan
 

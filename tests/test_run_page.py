@@ -3,9 +3,9 @@ import sys
 from pathlib import Path
 
 import pytest
+
 from browser import Browser, find_chromium
 from report_cases import ODD_NAMES, edge_cases, oddly_named, result_of, stored, sweep_of, workshop
-
 from upms_jax import InputError, Instance, write_report
 from upms_jax.model.result import Improvement
 from upms_jax.report.study.page import write_study

@@ -3,9 +3,9 @@ import warnings
 
 import matplotlib
 import pytest
-from report_cases import result_of, stored, sweep_of
 from typer.testing import CliRunner
 
+from report_cases import result_of, stored, sweep_of
 from upms_jax import InputError, Instance, write
 from upms_jax.cli.app import app
 from upms_jax.formats.options import ReadOptions

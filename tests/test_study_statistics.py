@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from report_cases import stored
 from scipy.stats import tukey_hsd
 
+from report_cases import stored
 from upms_jax.model.result import Improvement
 from upms_jax.report.study import curves, figures, tables
 from upms_jax.report.study.best_known import Known

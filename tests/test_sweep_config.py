@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from oracles import brute_force
 
 import upms_jax
+from oracles import brute_force
 from upms_jax import InputError, Instance
 from upms_jax.formats.text import Notice
 from upms_jax.solvers.settings import NAMES, Settings

@@ -4,9 +4,9 @@ from datetime import datetime
 
 import numpy as np
 import pytest
+
 from oracles import brute_force, setup_time
 from planner import PLANT, TABLES, assert_same, folder, load, workbook
-
 from upms_jax import InputError
 
 NAN = np.nan

@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from planner import PLANT, noticed
 
+from planner import PLANT, noticed
 from upms_jax import InputError, Instance, Result, check
 from upms_jax.formats.options import ReadOptions
 from upms_jax.formats.tables.schedules import read_schedule, write_schedule

@@ -5,8 +5,8 @@ from datetime import date, datetime, time, timedelta
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from planner import folder, load, workbook
 
+from planner import folder, load, workbook
 from upms_jax import InputError
 from upms_jax.formats.options import ReadOptions
 from upms_jax.formats.tables.dates import Dates

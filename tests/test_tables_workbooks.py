@@ -10,9 +10,9 @@ import pytest
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from planner import PLANT, TABLES, assert_same, folder, load, workbook
 from typer.testing import CliRunner
 
+from planner import PLANT, TABLES, assert_same, folder, load, workbook
 from upms_jax import InputError, check
 from upms_jax.cli.app import app
 from upms_jax.examples import plant_path

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from upms_jax.report.plots import plot_convergence, plot_gantt, plot_loads
     from upms_jax.report.run_page import write_report
     from upms_jax.solvers.bound import lower_bound
+    from upms_jax.solvers.greedy import decode
     from upms_jax.solvers.runtime import configure
     from upms_jax.solvers.solve import solve
 
@@ -34,6 +35,7 @@ __all__ = [
     "__version__",
     "check",
     "configure",
+    "decode",
     "evaluate",
     "generate",
     "lower_bound",
@@ -62,6 +64,7 @@ _MODULES = {
     "report.plots": ("plot_convergence", "plot_gantt", "plot_loads"),
     "report.run_page": ("write_report",),
     "solvers.bound": ("lower_bound",),
+    "solvers.greedy": ("decode",),
     "solvers.runtime": ("configure",),
     "solvers.solve": ("solve",),
 }

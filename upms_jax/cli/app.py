@@ -10,6 +10,7 @@ from typer.core import TyperGroup
 
 from upms_jax.cli import BROKEN_PIPE
 from upms_jax.cli.check import check
+from upms_jax.cli.devices import bench, devices
 from upms_jax.cli.generate import generate
 from upms_jax.cli.options import say
 from upms_jax.cli.report import report
@@ -26,6 +27,8 @@ COMMANDS: list[Callable[..., None]] = [
     sweep,
     template,
     report,
+    devices,
+    bench,
 ]
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from upms_jax.cli import INTERRUPTED
-from upms_jax.cli.options import say
+from upms_jax.cli.options import host_flags, say
 from upms_jax.model.errors import InputError, require_choice
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from upms_jax.sweep.grid import Grid, Shard
 
 
+@host_flags
 def sweep(
     config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A TOML file that describes the runs.")],
     out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Where the runs are stored.")] = None,
@@ -29,6 +30,8 @@ def sweep(
     device: Annotated[str, typer.Option(metavar="KIND", help="auto, cpu, gpu or tpu.")] = "auto",
     # For Slurm tasks, which run a copy of the config.
     relative_to: Annotated[Path | None, typer.Option(hidden=True)] = None,
+    *,
+    hosts: dict[str, Any],
 ) -> None:
     """Make the runs that CONFIG describes and FOLDER still lacks.
 
@@ -46,7 +49,7 @@ def sweep(
         raise InputError("--out is missing. Name the folder for the runs.")
     part = Shard() if shard is None else Shard.parse(shard)
     grid = lay_out(config, relative_to)
-    slurm = None if local or shard else grid.config.slurm
+    slurm = None if local or shard or hosts else grid.config.slurm
     if out is None or dry_run:
         say("\n".join(plan_lines(grid, None if out is None else Folder(out), part, slurm)))
     elif status:
@@ -54,7 +57,7 @@ def sweep(
     elif slurm:
         _submit(grid, slurm, Folder(out), device)
     else:
-        _run(grid, Folder(out), part, device)
+        _run(grid, Folder(out), part, device, hosts)
 
 
 def _submit(grid: Grid, slurm: Slurm, folder: Folder, device: str) -> None:
@@ -69,10 +72,12 @@ def _submit(grid: Grid, slurm: Slurm, folder: Folder, device: str) -> None:
         say("Every run is stored, so nothing was submitted.")
 
 
-def _run(grid: Grid, folder: Folder, shard: Shard, device: str) -> None:
+def _run(grid: Grid, folder: Folder, shard: Shard, device: str, hosts: dict[str, Any]) -> None:
     from upms_jax.solvers import runtime
+    from upms_jax.solvers.hosts import join
 
     runtime.configure(device)
+    join(**hosts)
 
     from upms_jax.cli.sweep_text import closing_lines, following
     from upms_jax.sweep.runner import run_sweep

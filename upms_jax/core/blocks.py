@@ -11,14 +11,17 @@ class Tuning(NamedTuple):
     genes: int  # in a block of chromosomes that is decoded together
     chromosomes: int  # in such a block, at most
     split_genes: int  # a device must get this many in a generation before sharing an island pays
+    unroll: int  # dispatching steps in one trip of the loop
     side_by_side: bool  # whether islands and schedules are `vmap`ped, or taken in turn
 
 
 def tuning(platform: str) -> Tuning:
     """A CPU core wants a block that stays in its cache. An accelerator wants all the work it can get."""
     if platform == "cpu":
-        return Tuning(genes=2**15, chromosomes=128, split_genes=8_000, side_by_side=False)
-    return Tuning(genes=2**26, chromosomes=2**20, split_genes=2**24, side_by_side=True)
+        return Tuning(genes=2**15, chromosomes=128, split_genes=8_000, unroll=1, side_by_side=False)
+    if platform == "tpu":  # its compiler takes minutes over the gathers of a larger block
+        return Tuning(genes=2**21, chromosomes=2**14, split_genes=2**24, unroll=1, side_by_side=True)
+    return Tuning(genes=2**26, chromosomes=2**20, split_genes=2**24, unroll=4, side_by_side=True)
 
 
 def split(members: int, jobs: int, platform: str) -> tuple[int, int]:

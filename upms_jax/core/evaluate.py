@@ -14,10 +14,10 @@ from upms_jax.core.blocks import in_blocks, split, tuning
 from upms_jax.core.indexing import index_type
 from upms_jax.core.operators import among
 from upms_jax.core.rules import Rank, decode
-from upms_jax.core.tables import RULES, Tables, build_tables
+from upms_jax.core.tables import Tables, build_tables
 from upms_jax.core.ticks import to_ticks
-from upms_jax.model.errors import InputError, require_choice
-from upms_jax.model.instance import Instance
+from upms_jax.model.errors import InputError
+from upms_jax.model.instance import Instance, require_rule
 
 FINE_SCALE = 100  # decimals that do not fit are rounded unasked only if a tick is at most a hundredth
 
@@ -56,8 +56,7 @@ def evaluate(
     Works inside `jit`, `vmap` and `scan`, where rows cannot be checked and must be permutations.
     An instance whose worst schedule would pass int32 is refused, unless `exact=False` allows rounding.
     """
-    require_choice("rule", rule, RULES)
-    require_rule_fits(instance, rule)
+    require_rule(instance, rule)
     prepared = _prepare(instance, rule, instance.resolve_objective(objective))
     if exact and not prepared.exact and prepared.scale < FINE_SCALE:
         raise InputError(
@@ -73,18 +72,10 @@ def evaluate(
     return Scores(_in_units(ranks.value, prepared.value_scale), _in_units(ranks.overrun, prepared.scale))
 
 
-def require_rule_fits(instance: Instance, rule: str) -> None:
-    if rule == "sequence" and instance.horizon is None:
-        raise InputError(
-            "The sequence rule (ga-dr-s) fills each machine up to the horizon, and this instance has none: "
-            "every job would go to its first eligible machine. Give a horizon, or use another rule."
-        )
-
-
 @partial(jax.jit, static_argnames="platform")
 def rank_population(tables: Tables, population: Integer[Array, "member job"], platform: str) -> Rank:
     """`vmap` over the scan in `decode`, a block at a time."""
-    return _over_members(partial(decode, tables), population, platform)
+    return _over_members(partial(decode, tables, platform=platform), population, platform)
 
 
 @cache
@@ -95,7 +86,7 @@ def sharded_evaluator(mesh: Mesh, platform: str) -> Any:
         n = chromosome.size
         complete = among(chromosome, jnp.ones(n, bool), jnp.arange(n)).all()
         in_range = (chromosome.min() >= 0) & (chromosome.max().astype(jnp.uint32) < n)
-        return decode(tables, chromosome), complete & in_range
+        return decode(tables, chromosome, platform), complete & in_range
 
     def local(tables: Tables, population: Integer[Array, "member job"]) -> Any:
         return _over_members(partial(member, tables), population, platform)

@@ -71,7 +71,7 @@ class Genetic:
         def make(recipe: Recipe) -> tuple[Integer[Array, " job"], Rank]:
             parents = take(island.population, recipe.first), take(island.population, recipe.second)
             child = swap(crossover(*parents, recipe.cut), recipe.a, recipe.b)
-            return child, decode(tables, child)
+            return child, decode(tables, child, self.platform)
 
         children, ranks = in_blocks(make, recipes, size)
         if self.sharers > 1:

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer
 
+from upms_jax.core.blocks import tuning
 from upms_jax.core.indexing import index_type, take
 from upms_jax.core.tables import Tables
 from upms_jax.core.ticks import NEVER
@@ -27,14 +29,20 @@ class Shop(NamedTuple):
     weighted: Int32[Array, ""]
 
 
-def decode(tables: Tables, chromosome: Integer[Array, " job"]) -> Rank:
+def decode(tables: Tables, chromosome: Integer[Array, " job"], platform: str) -> Rank:
     """Dispatch the jobs in the chromosome's order, and rank the schedule."""
     m = tables.available.size
     nobody = chromosome.size if tables.setup is None else tables.setup.shape[1]
     # Whole vector registers: the CPU then updates `last` in one instruction.
     last = jnp.full(-(-m // 16) * 16, nobody, index_type(max(nobody, m + 16)))
     start = Shop(last, tables.available, jnp.int32(0))
-    shop, _ = lax.scan(lambda shop, job: (dispatch(tables, nobody, shop, job), None), start, chromosome)
+    with jax.named_scope("dispatch"):
+        shop, _ = lax.scan(
+            lambda shop, job: (dispatch(tables, nobody, shop, job), None),
+            start,
+            chromosome,
+            unroll=tuning(platform).unroll,
+        )
     completion = jnp.where(shop.last[:m] == nobody, 0, shop.clock)
     return rank(tables.objective, completion, shop.weighted, tables.horizon)
 

@@ -11,7 +11,6 @@ from jaxtyping import Array, Bool, Int32, Integer
 from upms_jax.core.indexing import index_type
 from upms_jax.core.ticks import NEVER, Ticks
 
-RULES = ("processing", "completion", "sequence")
 PRUNING_PAYS_BELOW = 0.75  # a candidate costs one more read than a machine does
 
 

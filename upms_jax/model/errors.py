@@ -9,6 +9,10 @@ class InputError(ValueError):
     """Bad input or usage. The message says where, what, and how to mend it."""
 
 
+class Disagreement(RuntimeError):
+    """A device gave a result that the checker does not confirm. It is never the user's fault."""
+
+
 def quoted(name: object) -> str:
     """A user's text in quotes, shortened, with control characters spelt out."""
     text = str(name)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
 OBJECTIVES = ("total-machine-time", "makespan", "weighted-tardiness", "weighted-completion")
+RULES = ("processing", "completion", "sequence")
 SECONDS_PER_UNIT = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400}
 
 
@@ -183,6 +184,16 @@ class Instance:
 
 
 FIELDS = tuple(Instance.__annotations__)
+
+
+def require_rule(instance: Instance, rule: str) -> None:
+    """Refuse a dispatching rule that is unknown, or means nothing for `instance`."""
+    require_choice("rule", rule, RULES)
+    if rule == "sequence" and instance.horizon is None:
+        raise InputError(
+            "The sequence rule (ga-dr-s) fills each machine up to the horizon, and this instance has none: "
+            "every job would go to its first eligible machine. Give a horizon, or use another rule."
+        )
 
 
 def setup_classes(

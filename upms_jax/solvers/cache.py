@@ -1,12 +1,19 @@
 """The compilation cache: private to the user, bounded in size, and never the cause of a failed run."""
 
+import hashlib
 import os
+import re
 import stat
 import warnings
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from upms_jax.formats.files import write_atomic
+from upms_jax.model.errors import InputError
+
 MAX_BYTES = 256 * 2**20
+_CACHE_WARNING = "Error (reading|writing) persistent compilation cache"
 
 _folder: Path | None = None
 
@@ -23,11 +30,43 @@ def enable_cache() -> None:
         _prune(_folder)
         jax.config.update("jax_compilation_cache_dir", str(_folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.05)
-        warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+        warnings.filterwarnings("ignore", _CACHE_WARNING)
 
 
 def cache_folder() -> Path | None:
     return _folder
+
+
+def read_entry(name: str) -> bytes | None:
+    """What was stored under `name`: empty if that is missing or damaged, and None if there is no cache."""
+    if _folder is None:
+        return None
+    with suppress(OSError):
+        stored = (_folder / f"{name}-cache").read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    return b""
+
+
+def write_entry(name: str, data: bytes) -> None:
+    if _folder is not None:
+        with suppress(InputError):
+            write_atomic(_folder / f"{name}-cache", hashlib.sha256(data).digest() + data)
+
+
+@contextmanager
+def healing() -> Iterator[None]:
+    """Delete the entries that JAX finds damaged. It would compile again, but never replace them."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _CACHE_WARNING)
+        yield
+    for warning in caught:
+        if not re.match(_CACHE_WARNING, str(warning.message)):
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+        elif _folder and (module := re.search(r"reading .* for '(\w+)'", str(warning.message))):
+            for entry in _folder.glob(f"{module[1]}-*-cache"):
+                with suppress(OSError):
+                    entry.unlink()
 
 
 def _private_folder() -> Path | None:

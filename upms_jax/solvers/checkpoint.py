@@ -20,6 +20,10 @@ FORMAT = 1
 _FREE = (*BUDGET, "device")  # may change from one sitting to the next
 
 
+class UnusableCheckpoint(InputError):
+    """The file is damaged, or belongs to another run."""
+
+
 @dataclass(frozen=True)
 class Checkpoint:
     """A run between two generations.
@@ -95,6 +99,6 @@ def adopt(checkpoint: Checkpoint, path: Path, instance: Instance, settings: Sett
 
 
 def unusable(path: Path, reason: str) -> InputError:
-    return InputError(
+    return UnusableCheckpoint(
         f"{shown(path)}: cannot resume, because {reason}. Name another file, or delete this one."
     )

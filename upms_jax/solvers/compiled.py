@@ -1,11 +1,76 @@
-"""Compiled chunk functions, reused within a process."""
+"""Compiled chunk functions: kept for the life of the process, and exported so that later ones need not trace.
 
+JAX's own cache spares a later process the compiler, but not tracing and lowering, which take about a second.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, lru_cache
+from pathlib import Path
 from typing import Any
 
-from jax.sharding import Mesh
+import jax
+import jaxlib
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+import upms_jax.core
 from upms_jax.core.islands import Method, chunk_function
+from upms_jax.solvers.cache import healing, read_entry, write_entry
+from upms_jax.solvers.runtime import process_count
+
+# A closer look at which buffers are live, so that loops update rows in place instead of copying the plan.
+_CPU_OPTIONS: Any = {"xla_cpu_copy_insertion_use_region_analysis": True}
 
 
-def compiled_chunk(method: Method, mesh: Mesh, arguments: tuple[Any, ...]) -> Any:
-    return chunk_function(method, mesh).lower(*arguments).compile()
+def compiled_chunk(method: Method, mesh: Mesh, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    """`chunk_function(method, mesh)`, compiled for arrays like `arguments`."""
+    leaves, inputs = jax.tree.flatten(arguments)
+    whole = NamedSharding(mesh, PartitionSpec())
+    shapes = tuple(
+        jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=getattr(x, "sharding", whole)) for x in leaves
+    )
+    compiled = _compile(method, mesh, inputs, shapes, jax.config.jax_enable_x64)
+    outputs = jax.tree.structure((arguments[2], 0))
+    return lambda *arguments: outputs.unflatten(compiled(*jax.tree.leaves(arguments)))
+
+
+@lru_cache(maxsize=64)
+def _compile(method: Method, mesh: Mesh, inputs: Any, shapes: tuple[Any, ...], x64: bool) -> Any:
+    @jax.jit
+    def chunk(*leaves: Any) -> list[Any]:
+        return jax.tree.leaves(chunk_function(method, mesh)(*inputs.unflatten(leaves)))
+
+    identity = method, dict(mesh.shape), inputs, [(x.shape, x.dtype) for x in shapes], x64, _code_version()
+    name = hashlib.sha256(repr(identity).encode()).hexdigest()
+    lowered = (_exported(chunk, shapes, name, mesh) or chunk).lower(*shapes)
+    with healing(), suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know the options
+        return lowered.compile(_CPU_OPTIONS if method.platform == "cpu" else None)
+    return lowered.compile()
+
+
+def _exported(chunk: Any, shapes: tuple[Any, ...], name: str, mesh: Mesh) -> Any | None:
+    """`chunk` by way of its stored export. The first process goes that way too, so both compile the same program."""
+    stored = None if process_count() > 1 else read_entry(name)
+    if stored is None:
+        return None
+    if not stored:
+        try:
+            stored = bytes(jax.export.export(chunk, platforms=[_export_platform(mesh)])(*shapes).serialize())
+        except ValueError:
+            return None  # some operations, such as top_k on the CPU, have no stable form
+        write_entry(name, stored)
+    return jax.jit(jax.export.deserialize(bytearray(stored)).call)
+
+
+def _export_platform(mesh: Mesh) -> str:
+    device = mesh.devices.flat[0]
+    return jax.export.default_export_platform() if device.platform == "gpu" else device.platform
+
+
+@cache
+def _code_version() -> str:
+    digest = hashlib.sha256(f"{upms_jax.__version__} {jax.__version__} {jaxlib.__version__}".encode())
+    for source in sorted(Path(upms_jax.core.__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()

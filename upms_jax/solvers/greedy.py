@@ -3,10 +3,26 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from upms_jax.core.ticks import Ticks
+from upms_jax.core.ticks import Ticks, to_ticks
+from upms_jax.model.checker import check
+from upms_jax.model.errors import InputError
+from upms_jax.model.instance import Instance, require_rule
+from upms_jax.model.schedule import Schedule
 
 Sequences = list[list[int]]
+
+
+def decode(
+    instance: Instance, chromosome: ArrayLike, rule: str = "processing", *, objective: str | None = None
+) -> Schedule:
+    """The schedule that `evaluate` scores for one permutation of the job indices."""
+    require_rule(instance, rule)
+    order, objective = np.asarray(chromosome), instance.resolve_objective(objective)
+    if order.ndim != 1 or not np.array_equal(np.sort(order), np.arange(instance.n_jobs)):
+        raise InputError(f"The chromosome is not a permutation. Use each of 0 to {instance.n_jobs - 1} once.")
+    return check(instance, dispatch(to_ticks(instance, objective, for_search=False), order, rule), objective)
 
 
 def dispatch(

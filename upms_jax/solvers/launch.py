@@ -6,10 +6,9 @@ from typing import Any
 
 import jax
 
-from upms_jax.core.evaluate import require_rule_fits
 from upms_jax.core.ticks import Ticks, to_ticks
 from upms_jax.model.errors import InputError
-from upms_jax.model.instance import Instance
+from upms_jax.model.instance import Instance, require_rule
 from upms_jax.model.result import Result
 from upms_jax.solvers import hosts
 from upms_jax.solvers.checkpoint import Checkpoint, adopt
@@ -39,8 +38,9 @@ def launch(
         if resumed and run.checkpoint:
             settings = adopt(resumed, run.checkpoint, instance, settings)
         settings = resolve(instance, settings, devices[0].platform, len(devices))
-        require_rule_fits(instance, PAPER_RULES.get(settings.method, ""))
-        _require_memory(instance, settings, len(runs), devices)
+        if settings.method in PAPER_RULES:
+            require_rule(instance, PAPER_RULES[settings.method])
+        require_memory(instance, settings, len(runs), devices)
         if instance not in ticks:
             ticks[instance] = to_ticks(instance, instance.resolve_objective(settings.objective))
         records = Records(ticks[instance], settings, list(resumed.records) if resumed else [])
@@ -81,7 +81,7 @@ def _search_type(memetic: bool) -> type[Search]:
     return PaperSearch
 
 
-def _require_memory(instance: Instance, settings: Settings, runs: int, devices: list[Any]) -> None:
+def require_memory(instance: Instance, settings: Settings, runs: int, devices: list[Any]) -> None:
     """Refuse a population that cannot fit, before any of it is allocated."""
     # An island is whole on each device that works on it, so only separate islands add memory up.
     holders = devices if devices[0].platform == "cpu" else devices[: runs * (settings.islands or 1)]

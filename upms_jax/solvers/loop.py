@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from upms_jax.model.checker import check
+from upms_jax.model.errors import Disagreement
 from upms_jax.model.result import Progress, Result
 from upms_jax.model.schedule import Schedule
 from upms_jax.solvers import checkpoint, hosts
@@ -225,6 +226,6 @@ def _require_agreement(records: Records, checked: Schedule) -> None:
     claimed = records.improvement(records.rows[-1])
     pairs = (claimed.value, checked.value), (claimed.overrun, checked.overrun)
     if records.ticks.exact and not all(math.isclose(a, b, rel_tol=1e-11, abs_tol=1e-7) for a, b in pairs):
-        raise RuntimeError(
+        raise Disagreement(
             f"The device and the checker disagree on value and overrun: {pairs}. Please report this."
         )

@@ -11,7 +11,7 @@ from upms_jax.solvers.settings import PAPER_RULES, Settings
 
 DEFAULT_SECONDS = 10.0
 PAPER_GENERATIONS = 1000
-MOVES_A_SECOND = 200_000  # of `memetic` on one CPU core, roughly
+MOVES_A_SECOND = 250_000  # of `memetic` on one CPU core, roughly
 CPU_ISLAND = 8  # rows of a `memetic` island on the CPU, in use or not, so that budgets share compiled code
 
 
@@ -57,7 +57,9 @@ def _memetic_members(instance: Instance, settings: Settings, platform: str) -> i
     if platform != "cpu":
         return max(16, min(2048, 2**20 // instance.n_jobs))
     seconds = settings.time_limit if follows_clock(settings) else None
-    moves_to_settle = 100 * instance.n_jobs**2
+    moves_to_settle = 35 * instance.n_jobs**2
+    if (settings.objective or "").startswith("weighted"):
+        moves_to_settle *= 4  # each takes that much longer
     return int(max(1, min(CPU_ISLAND, (seconds or 1) * MOVES_A_SECOND // moves_to_settle)))
 
 

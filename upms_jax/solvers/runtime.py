@@ -11,10 +11,10 @@ from upms_jax.solvers.settings import DEVICES
 if TYPE_CHECKING:
     from jax import Device
 
-# Lets XLA compile a whole loop as one CPU kernel. Unlike a flag of its own, an extra option
-# that a later XLA no longer knows is ignored instead of ending the process.
+# XLA then compiles a whole loop as one CPU kernel, and vectorises short loops instead of unrolling them.
+# Unlike a flag of its own, an extra option that a later XLA no longer knows does not end the process.
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
-_WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000000"
+_WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000000,xla_cpu_disable_loop_unrolling"
 
 _REMEDIES = {
     "gpu": 'Install the CUDA build with `pip install ".[cuda]"`, check the driver with `nvidia-smi`',

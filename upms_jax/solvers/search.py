@@ -76,32 +76,40 @@ class Search(ABC):
         """A run's state in larger arrays, if it has outgrown them."""
         return None
 
+    @property
+    def rows(self) -> int:
+        """The number of devices that islands are spread over. Of many hosts, none can sit out."""
+        rows = len(self.devices) // self.sharers
+        return rows if process_count() > 1 else min(rows, self.lanes)
+
+    def arguments(self, states: Sequence[Any]) -> tuple[Berth, Any, Span]:
+        """What the chunk function takes after the tables, on the host."""
+        lanes = np.arange(-(-self.lanes // self.rows) * self.rows) % self.lanes  # spare ones repeat the first
+
+        def spread(*parts: np.ndarray) -> np.ndarray:
+            whole = np.concatenate(parts) if parts[1:] else parts[0]
+            return whole if len(lanes) == self.lanes else whole[lanes]
+
+        berths = jax.tree.map(spread, *map(self._berth, range(len(states))))
+        return berths, jax.tree.map(spread, *states), self._span(0, 0, None)
+
     def load(self, states: Sequence[Any]) -> None:
         """Put each run's state on the devices, and compile for its shapes."""
-        rows = len(self.devices) // self.sharers
-        rows = rows if process_count() > 1 else min(rows, self.lanes)  # no host can sit out
-        self.devices = self.devices[: rows * self.sharers]
-        self.mesh = Mesh(np.array(self.devices).reshape(rows, self.sharers), (ISLAND, MEMBER))
-        lanes = np.arange(-(-self.lanes // rows) * rows) % self.lanes  # spare lanes repeat the first ones
-
-        def spread(*parts: np.ndarray) -> Any:
-            whole = np.concatenate(parts) if parts[1:] else parts[0]
-            return self._put(whole if len(lanes) == self.lanes else whole[lanes], ISLAND)
-
+        self.devices = self.devices[: self.rows * self.sharers]
+        self.mesh = Mesh(np.array(self.devices).reshape(-1, self.sharers), (ISLAND, MEMBER))
         if self._tables is None:
             self._tables = jax.tree.map(self._put, self.tables())
-        self._berths = jax.tree.map(spread, *map(self._berth, range(len(states))))
-        self.state = jax.tree.map(spread, *states)
+        berths, state, span = self.arguments(states)
+        self._berths, self.state = jax.tree.map(lambda x: self._put(x, ISLAND), (berths, state))
         began = time.monotonic()
-        arguments = self._tables, self._berths, self.state, self._span(0, 0, None)
-        self._chunk = compiled_chunk(self.method, self.mesh, arguments)
+        self._chunk = compiled_chunk(self.method, self.mesh, (self._tables, self._berths, self.state, span))
         self.compile_seconds += time.monotonic() - began
 
     def advance(self, start: int, count: int, progress: np.ndarray | None) -> np.ndarray:
         """Run `count` generations. Returns each run's best rank after each: [run, generation, 3]."""
-        self.state, log = self._chunk(
-            self._tables, self._berths, self.state, self._span(start, count, progress)
-        )
+        span = self._span(start, count, progress)
+        span = span if process_count() == 1 else jax.tree.map(self._put, span)
+        self.state, log = self._chunk(self._tables, self._berths, self.state, span)
         log = to_host(log)[: self.lanes, :count].reshape(-1, self.island_count, count, 3)
         return np.take_along_axis(log, best_island(log)[:, None, :, None], axis=1)[:, 0]
 
@@ -125,8 +133,7 @@ class Search(ABC):
         rows = self.pace(start + np.arange(max(count, 1)), progress)
         pace = np.zeros((self.longest_chunk, rows.shape[1]), np.int32)
         pace[: len(rows)] = rows
-        span = Span(np.int32(start), np.int32(start + count), np.int32(self.interval), pace)  # type: ignore[arg-type]
-        return span if process_count() == 1 else jax.tree.map(self._put, span)
+        return Span(np.int32(start), np.int32(start + count), np.int32(self.interval), pace)  # type: ignore[arg-type]
 
     def _put(self, array: np.ndarray, *axes: str) -> jax.Array:
         sharding = NamedSharding(self.mesh, PartitionSpec(*axes))

@@ -13,9 +13,18 @@ class Interruption(threading.Event):
     number: int | None = None
 
 
+_catching: list[Interruption] = []
+
+
 @contextmanager
 def catching_signals() -> Iterator[Interruption]:
-    """A second Ctrl-C raises KeyboardInterrupt as usual. Only the main thread can catch signals."""
+    """A second Ctrl-C raises KeyboardInterrupt as usual. Only the main thread can catch signals.
+
+    Nested uses share one request, so that a sweep hears of a signal that came during its run's last chunk.
+    """
+    if _catching or threading.current_thread() is not threading.main_thread():
+        yield _catching[0] if _catching else Interruption()
+        return
     interruption = Interruption()
 
     def note(number: int, _: Any) -> None:
@@ -24,10 +33,11 @@ def catching_signals() -> Iterator[Interruption]:
         interruption.number = number
         interruption.set()
 
-    main = threading.current_thread() is threading.main_thread()
-    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM) if main}
+    before = {number: signal.signal(number, note) for number in (signal.SIGINT, signal.SIGTERM)}
+    _catching.append(interruption)
     try:
         yield interruption
     finally:
+        _catching.clear()
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)

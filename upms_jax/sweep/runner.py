@@ -16,14 +16,15 @@ from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance
 from upms_jax.model.result import Progress, Result
 from upms_jax.solvers import hosts, runtime
+from upms_jax.solvers.checkpoint import UnusableCheckpoint
 from upms_jax.solvers.run import Run
+from upms_jax.solvers.signals import catching_signals
 from upms_jax.solvers.solve import solve_runs
 from upms_jax.sweep.batches import Batch, count_compilations, plan_batches
 from upms_jax.sweep.folder import Folder
 from upms_jax.sweep.forecast import Forecast, Stopwatch
 from upms_jax.sweep.grid import Grid, Shard, Task
 from upms_jax.sweep.manifest import save_instance, write_manifest
-from upms_jax.sweep.stopping import stop_requests
 from upms_jax.sweep.table import RunTable
 
 TABLE_SECONDS = 30.0
@@ -45,7 +46,7 @@ def run_sweep(
     grid: Grid, folder: Folder, shard: Shard, device: str, show: Callable[[Tally], None] = lambda tally: None
 ) -> Tally:
     """Run the shard's missing runs. A file that cannot be stored ends the sweep with an InputError."""
-    with stop_requests() as stop_requested:
+    with catching_signals() as interruption:
         tasks = [_on_device(task, device) for task in grid.share(shard)]
         lacking = {task.key for task in folder.missing(tasks)}
         # Only the writer is sure to see the folder.
@@ -62,9 +63,8 @@ def run_sweep(
                     folder.tidy(task.key)
         tally = Tally(len(tasks), len(tasks) - len(missing), len(tasks) - len(missing))
         show(tally)
-        _Runner(folder, tally, Forecast(missing, count_compilations(batches)), show, stop_requested).run(
-            batches
-        )
+        forecast = Forecast(missing, count_compilations(batches))
+        _Runner(folder, tally, forecast, show, interruption.is_set).run(batches)
     return tally
 
 
@@ -110,12 +110,12 @@ class _Runner:
             if _is_full_disk(error):
                 raise  # No fault of the run, and every later one would be lost the same way.
             message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            trace = traceback.format_exc()
+            trace, unusable = traceback.format_exc(), isinstance(error, UnusableCheckpoint)
         else:
             self._store(tasks, results, watch)
             return
         # Outside the except block, whose traceback would keep the failed batch's arrays alive.
-        retried = len(tasks) > 1 or self._discard_unusable_checkpoint(tasks[0], message)
+        retried = len(tasks) > 1 or self._discard_unusable_checkpoint(tasks[0], unusable)
         watch.abandon(retried)
         if retried:
             for task in tasks:
@@ -131,10 +131,9 @@ class _Runner:
         self.instances = {digest: kept for digest, kept in self.instances.items() if digest in problems}
         self.instances |= {digest: p.load() for digest, p in problems.items() if digest not in self.instances}
 
-        def follow(progress: Progress) -> bool:
+        def follow(progress: Progress) -> None:
             watch.advance(progress.fraction)
             self._report()
-            return self.stop_requested()
 
         runs = [
             Run(
@@ -155,7 +154,7 @@ class _Runner:
 
     def _store(self, tasks: list[Task], results: list[Result], watch: Stopwatch) -> None:
         for task, result in zip(tasks, results, strict=True):
-            if result.stop_reason in ("interrupted", "callback"):
+            if result.stop_reason == "interrupted":
                 self.tally.interrupted = True
                 continue
             if runtime.is_writer():
@@ -167,9 +166,9 @@ class _Runner:
             watch.finish(sum(result.compile_seconds for result in results))
             self._report()
 
-    def _discard_unusable_checkpoint(self, task: Task, message: str) -> bool:
+    def _discard_unusable_checkpoint(self, task: Task, unusable: bool) -> bool:
         path = self.folder.checkpoint_path(task.key)
-        if not hosts.gather([f"{path.name}: cannot resume" in message and path.exists()]).any():
+        if not hosts.gather([unusable and path.exists()]).any():
             return False
         notify(f"{path} is damaged, so its run starts again.")
         path.unlink(missing_ok=True)

@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Sets up .venv if need be, and runs the tests. Arguments go to pytest.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+[ -x .venv/bin/python ] || "${PYTHON:-python3}" -m venv .venv
+.venv/bin/python -m pip install --quiet --constraint constraints.txt --editable ".[test]"
+
+# The workers, and the commands that they start, share compiled code.
+UPMS_CACHE_DIR=$(mktemp -d)
+export UPMS_CACHE_DIR
+trap 'rm -rf "$UPMS_CACHE_DIR"' EXIT
+.venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 "$@"

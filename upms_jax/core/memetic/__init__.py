@@ -1,0 +1,1 @@
+"""Ruin and recreate under annealing, with recombination between members."""

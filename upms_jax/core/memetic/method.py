@@ -1,0 +1,133 @@
+"""A generation of the memetic search for one island: moves under annealing, then adaptation and mating."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, UInt16, UInt32
+
+from upms_jax.core.blocks import each
+from upms_jax.core.draws import below, exponential, fold, happens, odds
+from upms_jax.core.indexing import take
+from upms_jax.core.islands import Berth
+from upms_jax.core.memetic.costs import machine_rises, priced
+from upms_jax.core.memetic.moves import DRAWS, propose
+from upms_jax.core.memetic.recombine import better_groups
+from upms_jax.core.memetic.rows import COMPLETION, COUNT, Plan, jobs_in, rank_of, unfold
+from upms_jax.core.memetic.steering import FROM_BEST, MATING, ONE, TIDYING, Member, adapt, set_prices
+from upms_jax.core.memetic.tables import Tables
+from upms_jax.core.rules import Rank
+from upms_jax.core.selection import best_of, choose, outranks, spin
+
+MOVES = 256  # of each member in a generation
+FROM_LONGEST = 0.2  # the share of moves that start on the machine that ends last
+
+
+class Island(NamedTuple):
+    members: Member
+    best: UInt16[Array, "machine position"]
+    best_rank: Rank
+
+
+@dataclass(frozen=True)
+class Memetic:
+    platform: str
+    migrates: bool = True  # one island mates its members in the same step
+
+    def step(self, tables: Tables, berth: Berth, island: Island, generation: Array, pace: Array) -> Island:
+        """Generation 0 only ranks the first members."""
+        stream = fold(berth.stream, generation)
+
+        def live(lane: tuple[Member, Array]) -> tuple[Member, Array, Rank]:
+            member, number = lane
+            moves = jnp.where(generation == 0, 0, MOVES).astype(jnp.int32)
+            return lax.cond(
+                number < berth.size,
+                lambda: anneal(tables, member, island, fold(stream, number), moves, pace, self.platform),
+                lambda: (member, island.best, island.best_rank),
+            )
+
+        numbers = jnp.arange(len(island.members.heat), dtype=jnp.int32)
+        members, bests, ranks = each(live, (island.members, numbers), self.platform)
+        winner = best_of(ranks)
+        return Island(members, *jax.tree.map(lambda x: take(x, winner), (bests, ranks)))
+
+    def emigrant(self, island: Island) -> Any:
+        return island.members.jobs[0], island.members.totals[0]
+
+    def settle(
+        self, tables: Tables, berth: Berth, island: Island, immigrant: Any, generation: Array, pace: Array
+    ) -> Island:
+        """Now and then a member takes the better parts of another, or of the immigrant."""
+        stream = fold(berth.stream, ~generation)
+
+        def mate(lane: tuple[Member, Array]) -> Member:
+            member, number = lane
+            bits = fold(fold(stream, number), jnp.arange(2))
+            other = (number + 1 + below(bits[0], berth.size)) % (berth.size + 1)
+            native = (
+                take(island.members.jobs, other % berth.size),
+                take(island.members.totals, other % berth.size),
+            )
+            jobs, totals = choose(other == berth.size, immigrant, native)
+            rises = machine_rises(
+                tables, set_prices(tables, member, island.best_rank, pace), member.totals, totals
+            )
+            taken = better_groups(member.jobs, jobs, rises, len(tables.columns)) & happens(
+                bits[1], pace[MATING]
+            )
+            return member._replace(
+                jobs=jnp.where(taken[:, None], jobs, member.jobs),
+                totals=jnp.where(taken, totals, member.totals),
+            )
+
+        numbers = jnp.arange(len(island.members.heat), dtype=jnp.int32)
+        return island._replace(members=each(mate, (island.members, numbers), self.platform))
+
+
+def anneal(
+    tables: Tables,
+    member: Member,
+    island: Island,
+    stream: UInt32[Array, ""],
+    moves: Array,
+    pace: Array,
+    platform: str,
+) -> tuple[Member, Array, Rank]:
+    """A member's moves. Returns it with the island's best schedule as it then stands, and that one's rank."""
+    jobs = member.jobs
+    if tables.objective == "weighted-tardiness":
+        jobs = jnp.where((pace[TIDYING] == FROM_BEST) & (moves > 0), island.best, jobs)
+    plan = unfold(tables, jobs)
+    prices = set_prices(tables, member, island.best_rank, pace)
+    bits = fold(stream, jnp.arange(MOVES * (DRAWS + 2))).reshape(MOVES, -1)
+    seeds = spin(plan.totals[COUNT], bits[:, -1])
+    thresholds = (prices.temperature * exponential(bits[:, -2])).astype(jnp.int32)
+    warm = priced(prices.temperature, jnp.int32(1))
+
+    def keep(plan: Plan, best: tuple[Array, Rank]) -> tuple[Array, Rank]:
+        rank = rank_of(tables, plan)
+        return choose(outranks(rank, best[1]), (jobs_in(plan), rank), best)
+
+    def move(
+        turn: Array, carry: tuple[Plan, tuple[Array, Rank], Array]
+    ) -> tuple[Plan, tuple[Array, Rank], Array]:
+        plan, best, stirred = carry
+        draws = take(bits, turn)
+        longest = lax.argmax(plan.totals[COMPLETION], 0, jnp.int32)
+        seed = jnp.where(happens(draws[-1] << 24, odds(FROM_LONGEST)), longest, take(seeds, turn))
+        trial, rise = propose(tables, prices, plan, seed, draws[:DRAWS], platform)
+        plan = choose(rise <= take(thresholds, turn), trial, plan)
+        return plan, keep(plan, best), stirred + ((rise > warm // 4) & (rise <= 2 * warm))
+
+    start = plan, keep(plan, (island.best, island.best_rank)), jnp.int32(0)
+    plan, best, stirred = lax.fori_loop(jnp.int32(0), moves, move, start)
+    return adapt(
+        tables,
+        member._replace(jobs=jobs_in(plan), totals=plan.totals),
+        best[1],
+        stirred * (ONE // MOVES),
+        pace,
+    ), *best

@@ -1,0 +1,101 @@
+"""A member's temperature and prices, and how each generation adjusts them, so that users tune nothing."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float32, Int32, UInt16
+
+from upms_jax.core.memetic.costs import STEP_COST, Prices
+from upms_jax.core.memetic.rows import COMPLETION
+from upms_jax.core.memetic.tables import Tables
+from upms_jax.core.rules import Rank
+
+ONE = 2**16  # fractions are whole numbers over this
+
+# The columns of a generation's pace, and the values of the last.
+COOLING, STIRRING, GAIN, MATING, TIDYING = range(5)
+SEARCHING, FROM_BEST, CARRYING_ON = range(3)
+
+EXCESS_PRICE = 2  # of time past the makespan limit, where other time costs about 1
+TIME_PRICE = 0.3  # under a weighted objective, where a tick of a typical job's lateness costs 1
+STRESS_GAIN = 0.02
+PENALTY_RISE, PENALTY_FALL = ONE // 64, ONE // 32
+# Lateness changes by amounts of all sizes, so that moves of about one temperature are common however cold it is.
+LEAST_WEIGHTED_HEAT = 2.5
+
+
+class Member(NamedTuple):
+    """A schedule, and what its search has learnt. Jobs count from 1, and 0 fills the rows."""
+
+    jobs: UInt16[Array, "machine position"]
+    totals: Int32[Array, "3 machine"]
+    limit: Int32[Array, ""]  # the makespan to keep under
+    heat: Float32[Array, ""]  # the temperature before cooling, in typical steps
+    stress: Float32[Array, " machine"]  # the price of each machine's time, under a makespan
+    penalty: Float32[Array, ""]  # the price of overrun
+
+
+def set_prices(tables: Tables, member: Member, best: Rank, pace: Int32[Array, "5"]) -> Prices:
+    """Time is worth saving on every machine, because that makes room for jobs from the critical ones."""
+    unit, heat = STEP_COST / tables.typical_step, _cooled(member.heat, pace)
+    time, excess, lateness = member.stress * unit, EXCESS_PRICE * unit, unit / tables.typical_weight
+    if tables.weighted:
+        # Ties in tardiness go to the lower makespan, which is sought once tardiness is 0 or time is nearly up.
+        tidying = ((pace[TIDYING] != SEARCHING) | (best.value == 0)) & (
+            tables.objective == "weighted-tardiness"
+        )
+        # Before that, time only guides the search, and matters less as it cools.
+        time = jnp.where(tidying, time, jnp.minimum(TIME_PRICE, 2 * heat) * unit)
+        excess, lateness = jnp.where(tidying, excess, 0), jnp.where(tidying, 64 * lateness, lateness)
+    return Prices(time, excess, member.limit, member.penalty * unit, lateness, heat * STEP_COST)
+
+
+def adapt(
+    tables: Tables, member: Member, best: Rank, stirred: Int32[Array, ""], pace: Int32[Array, "5"]
+) -> Member:
+    """`stirred` is the share of the generation's moves that cost about one temperature.
+
+    Steering by that share needs no knowledge of the instance's scale.
+    """
+    wanted, completion = jnp.maximum(pace[STIRRING], 1), member.totals[COMPLETION]
+    heat = _scaled(member.heat, jnp.maximum(wanted - stirred, -3 * wanted) * pace[GAIN] // wanted)
+    least = jnp.where(tables.weighted & (best.value > 0), LEAST_WEIGHTED_HEAT, 2**-11)
+    penalty = _scaled(
+        member.penalty, jnp.where(completion.max() > tables.horizon, PENALTY_RISE, -PENALTY_FALL)
+    )
+    member = member._replace(
+        heat=jnp.clip(heat, least, 16 if tables.weighted else 2), penalty=jnp.clip(penalty, 0.05, 2**14)
+    )
+    if tables.objective not in ("makespan", "weighted-tardiness"):
+        return member
+
+    # Just above the mean, so that all machines are pressed alike, but never far below the best makespan.
+    mean, margin = _mean(member.stress, completion), _cooled(member.heat, pace) * tables.typical_step
+    record = best.value if tables.objective == "makespan" else best.tie_break
+    limit = jnp.clip(mean + _whole(0.6 * margin), record - 1 - _whole(2 * margin), record - 1)
+    # A machine that keeps ending late gets dearer, like a Lagrange multiplier.
+    lag = jnp.clip((completion - mean).astype(jnp.float32) / jnp.maximum(mean, 1), -0.2, 0.2)
+    stress = _scaled(member.stress, _whole(lag * (STRESS_GAIN * ONE)))
+    return member._replace(limit=limit, stress=jnp.clip(_shares(stress) * stress.size, 0.1, 4))
+
+
+def _cooled(heat: Float32[Array, ""], pace: Int32[Array, "5"]) -> Float32[Array, ""]:
+    return heat * (pace[COOLING].astype(jnp.float32) / ONE)
+
+
+def _shares(weight: Float32[Array, " machine"]) -> Float32[Array, " machine"]:
+    return weight * (1024 / _whole(weight * 1024).sum(dtype=jnp.int32).astype(jnp.float32))
+
+
+def _mean(weight: Float32[Array, " machine"], completion: Int32[Array, " machine"]) -> Int32[Array, ""]:
+    scale = jnp.where(completion.max() < 2**20, jnp.float32(256), 1)  # small times keep their fractions
+    return _whole(_whole(_shares(weight) * completion * scale).sum(dtype=jnp.int32) / scale)
+
+
+def _scaled(x: Float32[Array, "..."], change: Int32[Array, "..."]) -> Float32[Array, "..."]:
+    return x * ((ONE + change).astype(jnp.float32) / ONE)
+
+
+def _whole(x: Float32[Array, "..."]) -> Int32[Array, "..."]:
+    """Sums are taken of whole numbers, so that their order cannot matter."""
+    return jnp.rint(jnp.clip(x, -(2.0**29), 2.0**30)).astype(jnp.int32)

@@ -1,0 +1,120 @@
+"""The default method, set up for the run loop: its seeds, its rows, and how it cools."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from upms_jax.core.blocks import tuning
+from upms_jax.core.draws import CERTAIN
+from upms_jax.core.memetic.method import MOVES, Island, Memetic
+from upms_jax.core.memetic.steering import CARRYING_ON, FROM_BEST, ONE, SEARCHING, Member
+from upms_jax.core.memetic.tables import Tables, build_tables
+from upms_jax.core.ticks import Ticks
+from upms_jax.solvers.greedy import Sequences, seeds
+from upms_jax.solvers.planning import CPU_ISLAND
+from upms_jax.solvers.search import UNRANKED, Search, for_each_island
+from upms_jax.solvers.settings import Settings
+
+
+class Climate(NamedTuple):
+    """How an objective is cooled. The shares are those of moves that should cost about one temperature."""
+
+    first_heat: float  # in typical steps, until the shares take over
+    cooling: float  # the last temperature of a cycle, over its first
+    first_share: float
+    last_share: float
+
+
+CLIMATES = {
+    "makespan": Climate(0.3, 0.22, 0.08, 0.01),
+    "total-machine-time": Climate(0.1, 0.12, 0.15, 0.008),
+    "weighted-tardiness": Climate(3, 0.02, 0.2, 0.04),
+    "weighted-completion": Climate(3, 0.02, 0.2, 0.04),
+}
+QUENCH = 0.04  # the end of a cycle, in which the temperature falls to nearly nothing
+MATINGS = 30  # of each member in a cycle
+FIRST_CYCLE = 8  # generations
+
+
+class MemeticSearch(Search):
+    def __init__(self, ticks: Sequence[Ticks], settings: Sequence[Settings], devices: Sequence[Any]) -> None:
+        super().__init__(ticks, settings, devices)
+        self.method = Memetic(self.platform)
+        self.jobs = len(ticks[0].kind)
+        self.climate = CLIMATES[ticks[0].objective]
+
+    def tables(self) -> Tables:
+        return build_tables(self.ticks[0])
+
+    def first_state(self, run: int, initial: Sequences | None) -> Any:
+        starts = [initial] if initial is not None else []
+        starts += seeds(self.ticks[run])
+        m = len(starts[0])
+        busiest = max(len(sequence) for start in starts for sequence in start)
+        length = _row_length(min(self.jobs, max(1.3 * self.jobs / m + 2, 1.1 * busiest + 1)))
+        rows = np.zeros((len(starts), m, length), np.uint16)
+        for row, start in zip(rows, starts, strict=True):
+            for k, sequence in enumerate(start):
+                row[k, : len(sequence)] = np.add(sequence, 1)
+        size = self.sizes[0] if tuning(self.platform).side_by_side else max(self.sizes[0], CPU_ISLAND)
+        jobs = rows[(np.arange(self.island_count)[:, None] + np.arange(size) * self.island_count) % len(rows)]
+        learnt = (
+            np.zeros((3, m), np.int32),
+            np.int32(0),
+            np.float32(self.climate.first_heat),
+            np.ones(m, np.float32),
+            np.float32(3),
+        )
+        members = Member(jobs, *for_each_island(for_each_island(learnt, size), self.island_count))
+        return Island(members, *for_each_island((rows[0], UNRANKED), self.island_count))
+
+    def sequences(self, run: int, best: np.ndarray) -> Sequences:
+        return [(row[row > 0] - 1).tolist() for row in best]
+
+    def evaluations(self, steps: int) -> int:
+        return self.population * (1 + MOVES * (steps - 1))
+
+    def pace(self, generations: np.ndarray, progress: np.ndarray | None) -> np.ndarray:
+        """Under a clock there is one cycle of cooling. Otherwise each cycle is as long as all before it,
+        so that a run does not depend on its budget, and a longer one can carry on from a shorter one.
+        """
+        if progress is None:
+            length = np.maximum(FIRST_CYCLE, 2 ** np.log2(np.maximum(generations - 1, 1)).astype(int))
+            progress, speed = ((generations - 1) % length + 1) / length, 1 / length
+        else:
+            speed = np.gradient(progress) if len(progress) > 1 else 0 * progress
+        cooled, quenched = np.minimum(progress / (1 - QUENCH), 1), np.maximum(1 - (1 - progress) / QUENCH, 0)
+        _, cooling, first_share, last_share = self.climate
+        columns = (
+            ONE * cooling**cooled * 0.2**quenched,
+            ONE * first_share * (last_share / first_share) ** cooled,
+            ONE * np.maximum(0.01, 1.4 / (generations + 8)) * (quenched == 0) * (generations > 0),
+            CERTAIN * np.minimum(MATINGS * self.interval * speed, 0.5),
+            np.select([quenched == 0, generations % 8 == 0], [SEARCHING, FROM_BEST], CARRYING_ON),
+        )
+        return np.stack(np.broadcast_arrays(*columns), axis=1).round().astype(np.int32)
+
+    def next_review(self, steps: int) -> int:
+        return max(64, 1 << steps.bit_length())
+
+    def revised(self, state: Any) -> Any | None:
+        """Longer rows, if a best schedule fills one: a better one might need more jobs on that machine."""
+        length = state.best.shape[-1]
+        if length >= self.jobs or not state.best[..., -1].any():
+            return None
+
+        def longer(jobs: np.ndarray) -> np.ndarray:
+            return np.pad(jobs, [(0, 0)] * (jobs.ndim - 1) + [(0, _row_length(1.3 * length) - length)])
+
+        return state._replace(
+            members=state.members._replace(jobs=longer(state.members.jobs)), best=longer(state.best)
+        )
+
+
+def _row_length(jobs: float) -> int:
+    """The first of 16, 24, 32, 48, 64, 96, ... that holds so many jobs."""
+    length = 16
+    while length < jobs:
+        length = length * 3 // 2 if length.bit_count() == 1 else length * 4 // 3
+    return length
