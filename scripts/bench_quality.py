@@ -34,9 +34,7 @@ class Suite(NamedTuple):
 
 
 SUITES = {
-    "paper-family": Suite(
-        ("paper-family",), ("optimal", "best known"), lambda _: 10, ("routing", "circuits")
-    ),
+    "paper-family": Suite(("paper-family",), ("optimal", "best known"), lambda _: 10, ("routing", "circuits")),
     "vallada-short": Suite(("vallada-ruiz",), ("best known",), lambda size: 0.005 * size + 4, ("circuits",)),
     "vallada-long": Suite(("vallada-ruiz",), ("best known",), lambda size: 0.025 * size),
     "small": Suite(("vallada-ruiz", "rabadi"), ("optimal",), lambda _: 6, stop_at_reference=True),
@@ -48,9 +46,7 @@ SUITES = {
 PEER_NAMES = {"routing": "PyVRP", "circuits": "CP-SAT", "job_shop": "PyJobShop"}
 
 
-def cases(
-    name: str, data: Path, scratch: Path, seeds: list[int]
-) -> Iterator[tuple[Path, float | None, list[int]]]:
+def cases(name: str, data: Path, scratch: Path, seeds: list[int]) -> Iterator[tuple[Path, float | None, list[int]]]:
     """Files, their reference values and their seeds. A generated suite takes a new instance for each seed."""
     for folder in SUITES[name].folders:
         with open(data / folder / "values.csv") as file:
@@ -63,11 +59,7 @@ def cases(
     for size in sizes.get(name, ()):
         for seed in seeds:
             path = scratch / f"{'x'.join(map(str, size))}-{seed}.json"
-            made = (
-                generate_plant(*size, seed=100 + seed)
-                if name == "plants"
-                else upms_jax.generate(*size, seed=seed)
-            )
+            made = generate_plant(*size, seed=100 + seed) if name == "plants" else upms_jax.generate(*size, seed=seed)
             upms_jax.write(made, path)
             yield path, None, [seed]
 
@@ -77,9 +69,7 @@ def run_suite(name: str, options: argparse.Namespace, scratch: Path) -> None:
     peers = suite.peers if options.peers else ()
     excess: dict[str, list[float]] = {}
     print(f"\n{name}")
-    header(
-        "Instance", "Reference", "upms", "Bound", "Most seconds", "Most MB", *(PEER_NAMES[p] for p in peers)
-    )
+    header("Instance", "Reference", "upms", "Bound", "Most seconds", "Most MB", *(PEER_NAMES[p] for p in peers))
     for path, reference, seeds in cases(name, options.data, scratch, list(range(1, options.seeds + 1))):
         instance = upms_jax.read(path)
         seconds = suite.seconds(instance.processing.size)
@@ -103,9 +93,7 @@ def run_suite(name: str, options: argparse.Namespace, scratch: Path) -> None:
         # Without a reference: our own bound where it is tight, and else the best that anyone found.
         base = reference or (max(bounds) if name == "large" else min(map(min, values.values())))
         for who, numbers in (values | {"bound": bounds}).items():
-            excess.setdefault(PEER_NAMES.get(who, who), []).extend(
-                100 * (x - base) / max(base, 1) for x in numbers
-            )
+            excess.setdefault(PEER_NAMES.get(who, who), []).extend(100 * (x - base) / max(base, 1) for x in numbers)
         listed = [", ".join(f"{x:g}" for x in numbers) for numbers in values.values()]
         most = f"{max(r.seconds for r in runs):.1f}", f"{max(r.megabytes for r in runs):.0f}"
         row(path.stem, f"{base:g}", listed[0], f"{max(bounds):g}", *most, *listed[1:])

@@ -12,9 +12,7 @@ from commands import Measured, header, measure, row, upms
 from plants import generate_plant
 
 READ = "import sys, upms_jax; upms_jax.read(sys.argv[1])"
-REPORT = (
-    "import sys, upms_jax as u; u.write_report(u.read(sys.argv[1]), u.read_result(sys.argv[2]), sys.argv[3])"
-)
+REPORT = "import sys, upms_jax as u; u.write_report(u.read(sys.argv[1]), u.read_result(sys.argv[2]), sys.argv[3])"
 EVALUATE = """
 import sys, numpy as np, upms_jax
 upms_jax.configure()

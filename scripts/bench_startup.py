@@ -2,7 +2,8 @@
 
     python scripts/bench_startup.py
 
-The targets are 4 with an empty compilation cache and 1.75 with a warm one. Each figure is a median of rounds taken in turn.
+The targets are 4 with an empty compilation cache and 1.75 with a warm one.
+Each figure is a median of rounds taken in turn.
 """
 
 import sys
@@ -12,7 +13,7 @@ from statistics import median
 
 from commands import header, measure, row, upms
 
-ROUNDS = 7
+ROUNDS = 5
 
 
 def main() -> None:

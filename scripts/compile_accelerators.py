@@ -18,6 +18,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from commands import header, row
+
 JOBS = 100
 MOST_KERNELS, MOST_BYTES = 3, 4 * 2**30
 ENVIRONMENT = {
@@ -61,9 +63,7 @@ def loops(text: str) -> list[Loop]:
                 condition, r"s32\[\]\S* constant\((\d+)\)"
             )
             origin = _field(line, r'op_name="([^"]*)"')
-            found.append(
-                Loop(origin, int(trips) if trips else None, kernels(_field(line, r"body=%([\w.-]+)")))
-            )
+            found.append(Loop(origin, int(trips) if trips else None, kernels(_field(line, r"body=%([\w.-]+)"))))
     return found
 
 
@@ -105,10 +105,7 @@ def main() -> None:
     from upms_jax.core.blocks import tuning
 
     devices, failures = topology_devices(options.platform, options.target, options.devices), []
-    print(
-        "| Program | Members a device | Kernels a dispatching step | Loops | Serial loops | Collectives | Peak MB | Compile, s |"
-    )
-    print("|---|--:|--:|--:|--:|---|--:|--:|")
+    header("Program", "Members", "Kernels a step", "Loops", "Serial loops", "Collectives", "Peak MB", "Compile, s")
     for program in programs(options.platform, devices, options.population, JOBS):
         if not re.search(options.only, program.name):
             continue
@@ -116,9 +113,7 @@ def main() -> None:
         compiled = program.function.lower(*program.arguments).compile()
         seconds, text, memory = time.perf_counter() - began, compiled.as_text(), compiled.memory_analysis()
         if options.dump:
-            (options.dump / f"{options.platform}-{re.sub(r'[^a-z]+', '-', program.name)}.txt").write_text(
-                text
-            )
+            (options.dump / f"{options.platform}-{re.sub(r'[^a-z]+', '-', program.name)}.txt").write_text(text)
         found = loops(text)
         # We write loops only with scan and while. One that came from a gather or scatter goes row by row.
         serial = [
@@ -141,14 +136,7 @@ def main() -> None:
             len(found),
             len(serial),
         )
-        print(
-            "|",
-            *(
-                f"{cell} |"
-                for cell in (*cells, collectives or "none", f"{peak / 2**20:,.0f}", f"{seconds:.0f}")
-            ),
-            flush=True,
-        )
+        row(*cells, collectives or "none", f"{peak / 2**20:,.0f}", f"{seconds:.0f}")
         paper = program.name.startswith(("evaluate", "ga-"))
         faults = {
             "a serial loop": serial,

@@ -37,9 +37,7 @@ def programs(platform: str, devices: Sequence[Any], population: int, jobs: int =
         tables = jax.tree.map(lambda x: x[0], build_tables([ticks], rule))
         rows = jax.ShapeDtypeStruct((population, jobs), np.int32)
         arguments = _abstract(tables, mesh), _abstract(rows, mesh, "member")
-        yield Program(
-            f"evaluate, {rule}", sharded_evaluator(mesh, platform), arguments, population // len(devices)
-        )
+        yield Program(f"evaluate, {rule}", sharded_evaluator(mesh, platform), arguments, population // len(devices))
 
     yield _search("ga-dr-p", instance, Settings(method="ga-dr-p", population=population), platform, devices)
     yield _search("memetic", instance, Settings(), platform, devices)
@@ -51,9 +49,7 @@ def programs(platform: str, devices: Sequence[Any], population: int, jobs: int =
 def _search(
     name: str, instance: upms_jax.Instance, settings: Settings, platform: str, devices: Sequence[Any]
 ) -> Program:
-    settings = resolve(
-        instance, Settings(**vars(settings) | {"islands": len(devices)}), platform, len(devices)
-    )
+    settings = resolve(instance, Settings(**vars(settings) | {"islands": len(devices)}), platform, len(devices))
     kind = MemeticSearch if settings.method == "memetic" else PaperSearch
     search = kind(
         [to_ticks(instance, instance.objective)],

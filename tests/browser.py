@@ -110,9 +110,7 @@ class Browser:
         self.settle()
 
     def hover(self, selector, index=0):
-        self.run(
-            f"document.querySelectorAll({json.dumps(selector)})[{index}].scrollIntoView({{block: 'nearest'}})"
-        )
+        self.run(f"document.querySelectorAll({json.dumps(selector)})[{index}].scrollIntoView({{block: 'nearest'}})")
         self.settle()
         box = self.boxes(selector)[index]
         self.point(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)

@@ -46,9 +46,7 @@ def number(table, *index):
 
 def setup_time(instance, k, before, j):
     if instance.family_setup is None:
-        return (
-            number(instance.initial_setup, j, k) if before is None else number(instance.setup, k, before, j)
-        )
+        return number(instance.initial_setup, j, k) if before is None else number(instance.setup, k, before, j)
     name = (instance.initial_family or [None] * (k + 1))[k] if before is None else instance.family[before]
     if name is None:
         return number(instance.initial_setup, j, k)
@@ -81,9 +79,7 @@ def machine_score(instance, k, sequence, objective):
 
 def score(instance, sequences, objective):
     """(overrun, value) as exact fractions."""
-    overruns, shares = zip(
-        *(machine_score(instance, k, s, objective) for k, s in enumerate(sequences)), strict=True
-    )
+    overruns, shares = zip(*(machine_score(instance, k, s, objective) for k, s in enumerate(sequences)), strict=True)
     return sum(overruns), max(shares) if objective == "makespan" else sum(shares)
 
 

@@ -72,6 +72,4 @@ def load(path, **options):
 
 
 def assert_same(instance, expected):
-    np.testing.assert_equal(
-        *({k: v for k, v in vars(i).items() if k != "fingerprint"} for i in (instance, expected))
-    )
+    np.testing.assert_equal(*({k: v for k, v in vars(i).items() if k != "fingerprint"} for i in (instance, expected)))

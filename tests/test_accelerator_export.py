@@ -22,10 +22,7 @@ def faults(function, arguments, platform):
 
 @pytest.mark.parametrize(("platform", "target"), [("gpu", "cuda"), ("tpu", "tpu")])
 def test_every_program_exports_without_callbacks_doubles_or_matmuls(platform, target):
-    found = {
-        p.name: faults(p.function, p.arguments, target)
-        for p in programs(platform, jax.devices(), 512, jobs=30)
-    }
+    found = {p.name: faults(p.function, p.arguments, target) for p in programs(platform, jax.devices(), 512, jobs=30)}
     assert len(found) == 7
     assert not any(found.values()), found
 

@@ -92,24 +92,21 @@ def test_inside_the_callers_jit_vmap_and_scan():
     scanned = jax.lax.scan(lambda _, population: (None, best(population)), None, jnp.asarray(populations))[1]
     closed_over = jax.jit(lambda: best(populations[0]))()
     expected = [
-        min(score(instance, dispatch(instance, c, "processing"), "makespan")[1] for c in p)
-        for p in populations
+        min(score(instance, dispatch(instance, c, "processing"), "makespan")[1] for c in p) for p in populations
     ]
     assert inside.tolist() == scanned.tolist() == expected
-    assert closed_over == expected[0]
+    assert closed_over.item() == expected[0]
 
 
 def test_with_64_bit_types_enabled():
     with jax.enable_x64():
-        assert_follows_the_paper(
-            tiny(2, 8, 3, dated=True), shuffled(4, 8), "completion", "weighted-tardiness"
-        )
+        assert_follows_the_paper(tiny(2, 8, 3, dated=True), shuffled(4, 8), "completion", "weighted-tardiness")
 
 
 @pytest.mark.parametrize("convert", [np.asarray, jnp.asarray])
 @pytest.mark.parametrize("row", [[0, 1, 1], [0, 1, 3], [-1, 0, 1], [256, 1, 2]])
 def test_rows_that_are_no_permutations_are_named(row, convert):
-    with pytest.raises(InputError, match="Row 1 .* not a permutation"):
+    with pytest.raises(InputError, match=r"Row 1 .* not a permutation"):
         evaluate(tiny(0, 3, 2), convert([[2, 1, 0], row]))
 
 

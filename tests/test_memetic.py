@@ -39,9 +39,7 @@ def sequences_of(plan):
 @pytest.mark.parametrize("objective", OBJECTIVES[:2])
 def test_bound_brute_force_mip_and_memetic_agree(objective):
     for seed in range(12):
-        instance = tiny(
-            seed, 6, 3, decimals=seed % 2, horizon=[None, 45][seed % 3 == 0], families=2 * (seed % 4 == 1)
-        )
+        instance = tiny(seed, 6, 3, decimals=seed % 2, horizon=[None, 45][seed % 3 == 0], families=2 * (seed % 4 == 1))
         optimum, found = (
             brute_force(instance, objective),
             solve(instance, objective=objective, generations=32),
@@ -107,13 +105,9 @@ def test_every_insertion_cost_equals_a_recomputation(dated):
             end, completion, push = costs.timed_insertion(stored, column, into, out)
             rise = costs.weighted_insertion(rows.body(stored), column, end, push, k)
             before = machine_score(instance, 0, rest, objective)[1]
-            assert rise[:13].tolist() == [
-                machine_score(instance, 0, t, objective)[1] - before for t in trials
-            ]
+            assert rise[:13].tolist() == [machine_score(instance, 0, t, objective)[1] - before for t in trials]
         else:
-            completion = plan.totals[rows.COMPLETION] + costs.local_insertion(
-                rows.body(stored), column, into, out
-            )
+            completion = plan.totals[rows.COMPLETION] + costs.local_insertion(rows.body(stored), column, into, out)
         assert completion[:13].tolist() == [ends_on(instance, 0, trial)[-1] for trial in trials]
 
 
@@ -143,9 +137,7 @@ def test_members_under_vmap_do_what_they_do_in_turn():
     assert logs[0] == logs[1]
 
 
-@pytest.mark.parametrize(
-    ("jobs", "machines", "time"), [(1, 1, 5), (2, 1, 5), (4, 6, 5), (9, 3, 0), (9, 3, 5)]
-)
+@pytest.mark.parametrize(("jobs", "machines", "time"), [(1, 1, 5), (2, 1, 5), (4, 6, 5), (9, 3, 0), (9, 3, 5)])
 def test_degenerate_instances(jobs, machines, time):
     result = solve(Instance(np.full((jobs, machines), time)), generations=10)
     assert (result.value, result.status) == (time * -(-jobs // machines), "optimal")
@@ -182,9 +174,7 @@ def test_rows_grow_when_one_machine_should_take_more_jobs_than_any_seed_gives_it
     # Machine 0 looks slow for a first job, but every later one is nearly free.
     processing = np.full((40, 4), 30)
     processing[:, 0] = 1
-    instance = Instance(
-        processing, initial_setup=np.tile([301, 0, 0, 0], (40, 1)), objective="total-machine-time"
-    )
+    instance = Instance(processing, initial_setup=np.tile([301, 0, 0, 0], (40, 1)), objective="total-machine-time")
     start = [list(range(12)), list(range(12, 22)), list(range(22, 31)), list(range(31, 40))]
     assert solve(instance, initial=start, generations=600).value == 341
 
@@ -216,12 +206,8 @@ def test_a_warm_start_is_never_lost(method):
     # Every greedy rule sends job 0 to machine 0, where it spoils the cheap chain of the others.
     setup = np.full((2, 6, 6), 50)
     setup[0, range(1, 5), range(2, 6)] = 0
-    instance = Instance(
-        [[1, 2]] + [[1, None]] * 5, setup, [[0, 60]] + [[0, 0]] * 5, objective="total-machine-time"
-    )
-    instance = instance.replace(
-        setup=np.where(np.eye(6)[0][None, None] + np.eye(6)[0][None, :, None], 61, setup)
-    )
+    instance = Instance([[1, 2]] + [[1, None]] * 5, setup, [[0, 60]] + [[0, 0]] * 5, objective="total-machine-time")
+    instance = instance.replace(setup=np.where(np.eye(6)[0][None, None] + np.eye(6)[0][None, :, None], 61, setup))
     instance = instance.replace(initial_setup=[[0, 59]] + [[0, 0]] * 5)
     budget = {} if method == "mip" else {"generations": 0}
     result = solve(instance, method, initial=[[1, 2, 3, 4, 5], [0]], **budget)

@@ -32,9 +32,7 @@ def test_every_cut_and_swap(jobs):
     children = jax.jit(jax.vmap(crossover, (None, 0, 0)))(
         *(np.array(x, np.uint8) for x in (first, seconds)), np.int32(cuts)
     )
-    assert children.tolist() == [
-        one_point(first, second, cut) for second, cut in zip(seconds, cuts, strict=True)
-    ]
+    assert children.tolist() == [one_point(first, second, cut) for second, cut in zip(seconds, cuts, strict=True)]
 
     a, b = np.int32(list(itertools.product(range(jobs), repeat=2))).T
     for i, j, child in zip(a, b, jax.jit(jax.vmap(swap, (None, 0, 0)))(np.uint8(first), a, b), strict=True):

@@ -34,9 +34,7 @@ def test_generations_equal_a_plain_transcription():
         parents = np.asarray(search.state.population[0]).tolist()
         stream = draws.fold(draws.island_streams(0, 1)[0], generation)
         children = []
-        for first, second, cut, a, b in zip(
-            *draw_recipes(stream, np.arange(12), 12, 16, search.rates(0)), strict=True
-        ):
+        for first, second, cut, a, b in zip(*draw_recipes(stream, np.arange(12), 12, 16, search.rates(0)), strict=True):
             child = parents[first][: int(cut)]
             child += [gene for gene in parents[second] if gene not in child]
             child[a], child[b] = child[b], child[a]
@@ -44,9 +42,7 @@ def test_generations_equal_a_plain_transcription():
         search.advance(generation, 1, None)
         population = np.asarray(search.state.population[0]).tolist()
         assert population[:2] == sorted(parents[:2] + children, key=cost)[:2]
-        assert all(
-            member in children and cost(member) < max(map(cost, children)) for member in population[2:]
-        )
+        assert all(member in children and cost(member) < max(map(cost, children)) for member in population[2:])
 
 
 @pytest.mark.parametrize("method", PAPER_RULES)
@@ -77,10 +73,7 @@ def test_reported_best_is_checked_and_is_the_best_of_the_history(settings):
 
 def test_fallback_of_the_sequence_rule():
     instance = tiny(4, 16, 4, horizon=1, objective="total-machine-time")
-    by_rule = {
-        name: solve(instance, "ga-dr-s", generations=20, fallback=name)
-        for name in ("completion", "processing")
-    }
+    by_rule = {name: solve(instance, "ga-dr-s", generations=20, fallback=name) for name in ("completion", "processing")}
     assert by_rule["completion"].sequences == solve(instance, "ga-dr-c", generations=20).sequences
     assert by_rule["processing"].sequences == solve(instance, "ga-dr-p", generations=20).sequences
     assert not by_rule["completion"].feasible

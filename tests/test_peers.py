@@ -44,16 +44,12 @@ def test_a_scheduler_finds_the_optimum(peer, module, package, objective, more):
 @pytest.mark.parametrize("package", ["deap", "pymoo"])
 def test_a_genetic_algorithm_finds_the_best_chromosome(peer, package):
     instance = tiny(7, decimals=1)
-    best = min(
-        score(instance, dispatch(instance, order, "processing"), TOTAL)[1] for order in permutations(range(5))
-    )
+    best = min(score(instance, dispatch(instance, order, "processing"), TOTAL)[1] for order in permutations(range(5)))
     assert peer(f"{package}_ga", package).evolve(instance, 30, 30, 1)[0] == float(best)
 
 
 def test_the_numba_decoder_follows_the_rule(peer):
     instance = tiny(7, 12, 4, top=3, decimals=1)
     population = np.random.default_rng(0).random((70, 12)).argsort()
-    expected = [
-        float(score(instance, dispatch(instance, order, "processing"), TOTAL)[1]) for order in population
-    ]
+    expected = [float(score(instance, dispatch(instance, order, "processing"), TOTAL)[1]) for order in population]
     assert peer("numba_decoder", "numba").decode(instance, population).tolist() == expected

@@ -65,9 +65,7 @@ def test_convergence_keeps_infeasible_points_apart(ax):
 
 
 def test_dates_and_job_names_follow_the_zoom(ax):
-    instance = Instance(
-        [[5], [600]], jobs=["short", "long"], plan_start=datetime(2027, 3, 1, 6), time_unit="minutes"
-    )
+    instance = Instance([[5], [600]], jobs=["short", "long"], plan_start=datetime(2027, 3, 1, 6), time_unit="minutes")
     plot_gantt(instance, result_of(instance, [[0, 1]]), ax)
     words = (">short<", ">long<", ">12:00<", ">06:05<")
     for view, expected in (
@@ -118,9 +116,7 @@ def test_the_plan_agrees_with_the_oracle(seed, chromosome, families):
     assert sum(bar.late * bar.weight for bar in plan.bars) == pytest.approx(float(tardiness))
     for k, (lane, sequence) in enumerate(zip(plan.lanes, sequences, strict=True)):
         pairs = zip([None, *sequence], sequence, strict=False)
-        assert lane.setup == pytest.approx(
-            float(sum(oracles.setup_time(instance, k, *pair) for pair in pairs))
-        )
+        assert lane.setup == pytest.approx(float(sum(oracles.setup_time(instance, k, *pair) for pair in pairs)))
         if sequence:
             total = lane.available_from + lane.processing + lane.setup + lane.idle
             assert total == pytest.approx(float(oracles.ends_on(instance, k, sequence)[-1]))

@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import shutil
@@ -23,7 +24,7 @@ def test_the_first_limit_to_fire_stops_the_run_and_is_named(method):
     middle = full.history[len(full.history) // 2]
     found = [point.generation for point in full.history] + [91]
     stall = 6
-    stalled = next(a + stall for a, b in zip(found, found[1:], strict=False) if b - a > stall)
+    stalled = next(a + stall for a, b in itertools.pairwise(found) if b - a > stall)
     limits = {"time_limit": 600, "generations": 90, "target": 1, "stall": 1000}
     for change, reason, generation in [
         ({}, "generations", 90),
@@ -96,7 +97,7 @@ def test_a_checkpoint_belongs_to_one_run(method, tmp_path):
 
 def test_a_checkpoint_of_a_later_format_is_refused(tmp_path):
     np.savez(tmp_path / "run.npz", header=np.frombuffer(json.dumps({"format": 2}).encode(), np.uint8))
-    with pytest.raises(InputError, match="format 2. Upgrade"):
+    with pytest.raises(InputError, match=r"format 2\. Upgrade"):
         solve(INSTANCE, checkpoint=tmp_path / "run.npz")
 
 

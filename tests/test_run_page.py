@@ -45,11 +45,7 @@ def times(page, selector):
     """Where the elements start and end on the screen, read against the axis as a person would."""
     first, second = page.boxes("#ticks span")[:2]
     scale = float(page.each("#ticks span")[1]) / (second["left"] - first["left"])
-    return [
-        round((box[side] - first["left"]) * scale)
-        for box in page.boxes(selector)
-        for side in ("left", "right")
-    ]
+    return [round((box[side] - first["left"]) * scale) for box in page.boxes(selector) for side in ("left", "right")]
 
 
 def test_bars_stand_at_their_times_at_every_zoom(show):

@@ -41,9 +41,7 @@ def wait_for(path, *processes):
 def test_solve_then_check_with_names_that_stay_text(tmp_path):
     names = ["007", "[red]", "=A4", "\x1b[2J"]
     upms_jax.write(upms_jax.Instance([[3, 4, 9]] * 4, jobs=names), tmp_path / "p.json")
-    status, out, err = upms(
-        "solve", tmp_path / "p.json", "--out", tmp_path / "r.json", "--report", tmp_path / "r.html"
-    )
+    status, out, err = upms("solve", tmp_path / "p.json", "--out", tmp_path / "r.json", "--report", tmp_path / "r.html")
     assert (status, err) == (0, "")
     assert all(name in out for name in ["007", "[red]", "=A4", "\\x1b[2J", "makespan 8"])
     assert "\x1b" not in out
@@ -120,9 +118,7 @@ def test_a_stopped_run_saves_its_best_and_resumes_bit_for_bit(plant, number):
 
 def test_progress_shows_on_a_terminal(plant):
     ours, theirs = pty.openpty()
-    process = start(
-        "solve", plant, "--method", "ga-dr-c", "--generations", 5, stderr=theirs, env={"TERM": "xterm"}
-    )
+    process = start("solve", plant, "--method", "ga-dr-c", "--generations", 5, stderr=theirs, env={"TERM": "xterm"})
     os.close(theirs)
     shown = b""
     with suppress(OSError):
@@ -150,16 +146,12 @@ def test_two_processes_give_the_one_process_result(plant, method):
     assert (first[0], second[0]) == (0, 0)
     assert "Machine" in first[1]
     assert "Machine" not in second[1]
-    assert course(upms_jax.read_result(out)) == course(
-        upms_jax.solve(INSTANCE, method, islands=3, generations=60)
-    )
+    assert course(upms_jax.read_result(out)) == course(upms_jax.solve(INSTANCE, method, islands=3, generations=60))
 
 
 def test_two_processes_share_a_sweep_and_agree_on_a_time_limit(plant):
     config, folder = plant.with_name("sweep.toml"), plant.with_name("runs")
-    config.write_text(
-        'format = 1\nmethods = ["ga-dr-c"]\nseeds = [1, 2]\n[[instances]]\nfiles = "plant.json"\n[settings]\ntime_limit = 1\n'
-    )
+    config.write_text('methods = ["ga-dr-c"]\nseeds = [1, 2]\ninstances = ["plant.json"]\n[settings]\ntime_limit = 1\n')
     assert [finish(process)[0] for process in two_hosts("sweep", config, "--out", folder)] == [0, 0]
     assert (folder / "runs.csv").read_text().count("cpu x 2") == 2
 
@@ -233,8 +225,6 @@ def test_advice_on_an_unused_gpu(tmp_path):
 def test_public_instances_reach_their_optima(data, name):
     folder, file = name.split("/")
     optimum = next(
-        int(line.split(",")[1])
-        for line in (data / folder / "values.csv").read_text().splitlines()
-        if file in line
+        int(line.split(",")[1]) for line in (data / folder / "values.csv").read_text().splitlines() if file in line
     )
     assert upms_jax.solve(upms_jax.read(data / name), generations=64).value == optimum

@@ -50,9 +50,7 @@ def folder(tmp_path):
         k = ["ga-dr-p", "ga-dr-c", "memetic"].index(method)
         if k == 0 or run.settings.seed == 1:
             sequences = [[0] * (machine == k) for machine in range(3)]
-            store.store_result(
-                run.key, result_of(instance, sequences, method=method, generations=5), instance
-            )
+            store.store_result(run.key, result_of(instance, sequences, method=method, generations=5), instance)
         elif k == 1:
             store.store_failure(run.key, "no memory", "")
     return store.path
@@ -116,10 +114,7 @@ def test_bad_usage_gets_one_message(folder, monkeypatch, flags, words):
             "ga-dr-s has no feasible run on 1 of 1",
         ),
         (
-            [
-                stored("a", "memetic", 9, levels={"islands": n}, generations=1, search_seconds=0)
-                for n in (1, 2)
-            ],
+            [stored("a", "memetic", 9, levels={"islands": n}, generations=1, search_seconds=0) for n in (1, 2)],
             "figures/convergence-islands.svg",
         ),
     ],
@@ -155,9 +150,7 @@ def test_objectives_are_reported_apart_and_leave_matplotlib_alone(tmp_path):
 
 def test_names_stay_text_in_csv_and_latex():
     names = ["=A4", "[red]", "$x$_1 & 5%", "\\input{a}", "<b>--#~^"]
-    table = Table(
-        "t", "T", "", [Column("Name", "text"), Column("RPD", ".1f")], [[n, Marked(-1.25)] for n in names]
-    )
+    table = Table("t", "T", "", [Column("Name", "text"), Column("RPD", ".1f")], [[n, Marked(-1.25)] for n in names])
     assert as_csv(table).decode().splitlines()[1:3] == ["'=A4,-1.25", "[red],-1.25"]
     body = as_latex(table).split("\\midrule\n")[1].splitlines()[:5]
     assert [line.removesuffix(r" & -1.2\rlap{\textsuperscript{\dag}} \\") for line in body] == [

@@ -61,9 +61,7 @@ def test_tukey_without_noise_or_repeats():
 
 def test_the_figure_and_the_pairs_show_the_published_example():
     methods = ("ga-dr-p", "ga-dr-c", "ga-dr-s", "memetic")
-    runs = [
-        stored("a", method, 100 + rpd) for method, group in zip(methods, NIST, strict=True) for rpd in group
-    ]
+    runs = [stored("a", method, 100 + rpd) for method, group in zip(methods, NIST, strict=True) for rpd in group]
     study = study_of(runs, a=[100])
     everything, without = figures.means_chart(study).figure.axes
     drawn = np.array([lines.get_segments()[0][:, 1] for lines in everything.collections])
@@ -112,9 +110,7 @@ def test_the_papers_table_by_hand():
 
 @given(st.lists(st.tuples(st.integers(1, 50), st.booleans()), min_size=1, max_size=8))
 def test_infeasible_runs_change_no_figure(outcomes):
-    runs = [
-        stored("a", "memetic", value, overrun=int(over), search_seconds=value) for value, over in outcomes
-    ]
+    runs = [stored("a", "memetic", value, overrun=int(over), search_seconds=value) for value, over in outcomes]
     mixed = summarise(study_of(runs).scores)
     clean = summarise(study_of([run for run in runs if run.result.feasible]).scores)
     assert (mixed.rpd, mixed.mad, mixed.seconds) == (clean.rpd, clean.mad, clean.seconds)
@@ -163,10 +159,7 @@ def test_settings_are_compared_level_by_level():
 
 def test_a_curve_waits_for_half_of_the_runs_to_be_feasible():
     histories = [[(0, 130, 0), (5, 100, 0)], [(0, 90, 7), (3, 120, 0)], [(0, 80, 7), (9, 110, 0)]]
-    runs = [
-        stored("a", "memetic", h[-1][1], history=[Improvement(*p) for p in h], generations=9)
-        for h in histories
-    ]
+    runs = [stored("a", "memetic", h[-1][1], history=[Improvement(*p) for p in h], generations=9) for h in histories]
     median = curves.quartiles(study_of(runs).scores, np.array([0, 2, 3, 5, 9]))[1]
     assert median == pytest.approx([np.inf, np.inf, 30, 20, 10])
 

@@ -165,10 +165,7 @@ def test_the_sequence_rule_is_refused_for_a_file_without_a_horizon(tmp_path):
 
 VALUES = ["0", "-1", "3", "0.5", "nan", "inf", "true", '"x"', '""', "[]", "[[1]]", "[{}]", "{}", "2027-01-01"]
 PLACES = [
-    *(
-        f"{key} = @\n{ONE}"
-        for key in ("format", "methods", "seeds", "best_known", "settings", "batch", "slurm")
-    ),
+    *(f"{key} = @\n{ONE}" for key in ("format", "methods", "seeds", "best_known", "settings", "batch", "slurm")),
     *(f"{GA}[settings]\n{key} = @" for key in (*NAMES, "mip")),
     *(f"{ONE}{key} = @" for key in ("horizon", "eligibility", "seeds", "files")),
     *(f"[[instances]]\nfiles = 'c.toml'\n{key} = @" for key in ("exclude", "plan_start", "encoding")),

@@ -80,9 +80,7 @@ def test_each_row_is_the_run_made_alone_and_passes_the_check(batches):
         stored = upms_jax.read_result(f"out/{row['result_file']}")
         assert (stored.sequences, stored.history) == (alone.sequences, alone.history)
         assert (float(row["value"]), row["feasible"]) == (alone.value, str(alone.feasible).lower())
-        checked = CliRunner().invoke(
-            app, ["check", f"out/{row['instance_file']}", f"out/{row['result_file']}"]
-        )
+        checked = CliRunner().invoke(app, ["check", f"out/{row['instance_file']}", f"out/{row['result_file']}"])
         assert f"total-machine-time {alone.value}" in checked.output
     assert not list(Path("out/checkpoints").iterdir())
     assert load("out").varied == ("mutation_rate",)

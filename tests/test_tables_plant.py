@@ -24,10 +24,7 @@ def test_clean_tables_give_the_plant_without_a_notice(tmp_path, save):
     [
         {"Processing": "Line 2,job,Line 1\n40,C,x\n-,007,30\n25,b,20.5\n"},
         {"Processing": ",Line 1,Line 2\n7,30,\nB,20.5,25\nC,,40\n"},
-        {
-            "Processing": "Order no.,Resource,Duration\nC,line 2,40\n"
-            "007,Line 1,30\nB,Line_1,20.5\nB,Line 2,25\n"
-        },
+        {"Processing": "Order no.,Resource,Duration\nC,line 2,40\n007,Line 1,30\nB,Line_1,20.5\nB,Line 2,25\n"},
         {"Processing": "Jobs\n\nJOB ; Line 1 ; Line 2;\n007;30;;\n;;;\nB;20,5;25;\nC;;40;\nTotal;50,5;65;\n"},
         {"Processing": "sep=|\njob|Line 1|Line 2\n007|3e1|\nB|２０.５|25\nC||40.0\n"},
         {"Setups": "from \\ to\tTea\tcafe\u0301\tMilk\nMilk\t1\t1\t\nTEA\t-\t3\t\nCafé\t2\t0\t9\n"},
@@ -54,8 +51,7 @@ def test_what_is_left_out_is_listed(tmp_path):
     change = {
         "Processing": "Week 9\njob,Remarks,Line 1,Line 2,Colour\n007,1,30,,red\nB,,20.5,25,\nC,,,40,\n",
         "Stock": "a,b\n",
-        "Jobs": "job,family,release,due,weight,Weight (kg)\n"
-        "007,Café,0,100,1,9\nB,Tea,10,50.5,2,9\nC,Tea,,,,9\n",
+        "Jobs": "job,family,release,due,weight,Weight (kg)\n007,Café,0,100,1,9\nB,Tea,10,50.5,2,9\nC,Tea,,,,9\n",
     }
     instance, notices = load(folder(tmp_path, TABLES | change))
     assert_same(instance, PLANT)
@@ -200,9 +196,7 @@ def test_family_setups_stay_at_family_size(tmp_path):
     }
     instance, _ = load(folder(tmp_path, tables))
     assert instance.setup is None
-    np.testing.assert_equal(
-        instance.family_setup, np.fromfunction(lambda k, a, b: k + 2 * a + b, (20, 40, 40))
-    )
+    np.testing.assert_equal(instance.family_setup, np.fromfunction(lambda k, a, b: k + 2 * a + b, (20, 40, 40)))
 
 
 def test_the_public_plant_has_its_published_optimum(data):

@@ -22,9 +22,7 @@ SWAPPED = PLAN | {"Line 1": ["B", "007"]}
 
 def result_of(instance, sequences):
     schedule = check(instance, sequences)
-    scores = {
-        key: getattr(schedule, key) for key in ("objective", "value", "feasible", "overrun", "sequences")
-    }
+    scores = {key: getattr(schedule, key) for key in ("objective", "value", "feasible", "overrun", "sequences")}
     rest = dict.fromkeys(Result.__annotations__) | {"method": "memetic", "seed": 1, "notes": []}
     return Result(**rest | scores | {"schedule": schedule.rows})
 
@@ -42,9 +40,7 @@ def edited(tmp_path):
         write_schedule(result_of(DATED, [[0, 1], [2]]), path, DATED)
         rows = {row["job"]: row for row in csv.DictReader(path.read_text("utf-8-sig").splitlines())}
         with path.open("w", newline="", encoding="utf-8") as file:
-            writer = csv.DictWriter(
-                file, [key for key in rows["B"] if key not in without], extrasaction="ignore"
-            )
+            writer = csv.DictWriter(file, [key for key in rows["B"] if key not in without], extrasaction="ignore")
             writer.writeheader()
             writer.writerows(rows[job] | (changes or {}).get(job, {}) for job in order)
         return reread(path)
@@ -121,9 +117,7 @@ def test_names_stay_text(tmp_path, suffix):
             assert not [cell for row in csv.reader(file) for cell in row if cell.startswith(tuple("=+-@"))]
 
 
-@given(
-    st.lists(st.text(" \t'=+-,;\"07aAé#.", min_size=1, max_size=4).filter(str.strip), min_size=1, unique=True)
-)
+@given(st.lists(st.text(" \t'=+-,;\"07aAé#.", min_size=1, max_size=4).filter(str.strip), min_size=1, unique=True))
 def test_any_names_come_back(tmp_path_factory, names):
     instance = Instance([[0]] * len(names), jobs=names)
     for suffix in ("csv", "xlsx"):

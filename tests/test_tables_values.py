@@ -24,9 +24,7 @@ def column(tmp_path, header, cells, **options):
     else:
         path = workbook(tmp_path, {"Processing": rows})
     instance, _ = load(path, **options)
-    return (
-        getattr(instance, header.split()[0]) if header[0].islower() else instance.processing[:, 1]
-    ).tolist()
+    return (getattr(instance, header.split()[0]) if header[0].islower() else instance.processing[:, 1]).tolist()
 
 
 @pytest.mark.parametrize(

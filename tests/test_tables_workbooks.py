@@ -163,9 +163,7 @@ EDITS = st.tuples(st.integers(0, 4), st.integers(0, 90), st.integers(0, 12), st.
 @settings(max_examples=250)
 @given(st.lists(EDITS, min_size=1, max_size=4), st.booleans())
 def test_any_text_gives_an_instance_or_our_error(tmp_path_factory, edits, dated):
-    tables = TABLES | {
-        "Settings": "plan start,2027-03-01 06:00\ntime unit,h\nhorizon,99\n" if dated else "unit,\n"
-    }
+    tables = TABLES | {"Settings": "plan start,2027-03-01 06:00\ntime unit,h\nhorizon,99\n" if dated else "unit,\n"}
     for table, at, length, piece in edits:
         name = list(tables)[table]
         at %= len(tables[name]) + 1

@@ -10,9 +10,7 @@ from upms_jax import Instance
 from .ticks import Ticks, require_objective
 
 
-def solve(
-    instance: Instance, objective: str, seconds: float, seed: int, cores: int
-) -> list[list[int]] | None:
+def solve(instance: Instance, objective: str, seconds: float, seed: int, cores: int) -> list[list[int]] | None:
     require_objective(objective, "total-machine-time", "makespan")
     deadline = time.monotonic() + seconds
     ticks, depot = Ticks(instance), instance.n_jobs
@@ -27,9 +25,7 @@ def solve(
             return None
         jobs, step = np.flatnonzero(ticks.eligible[:, k]).tolist(), steps[k].tolist()
         arcs = [(i, j, model.new_bool_var("")) for i in (*jobs, depot) for j in jobs if i != j]
-        loads.append(
-            cp_model.LinearExpr.weighted_sum([arc for *_, arc in arcs], [step[i][j] for i, j, _ in arcs])
-        )
+        loads.append(cp_model.LinearExpr.weighted_sum([arc for *_, arc in arcs], [step[i][j] for i, j, _ in arcs]))
         model.add(loads[-1] <= (makespan if objective == "makespan" else longest))
         unused = model.new_bool_var("")
         others: list[tuple[int, int, cp_model.LiteralT]] = [(depot, depot, unused)]

@@ -13,9 +13,7 @@ from upms_jax.model.checker import exact
 from .ticks import Ticks, require_objective
 
 
-def solve(
-    instance: Instance, objective: str, seconds: float, seed: int, cores: int
-) -> list[list[int]] | None:
+def solve(instance: Instance, objective: str, seconds: float, seed: int, cores: int) -> list[list[int]] | None:
     require_objective(objective, "weighted-tardiness")
     deadline = time.monotonic() + seconds
     model = _build(instance)
@@ -36,9 +34,7 @@ def _build(instance: Instance) -> Model:
         raise ValueError("This peer's model needs due dates, and one release date a job.")
     # No job need end later than this, and small domains help the solver.
     work = (ticks.setup.max(axis=1) + ticks.processing.T).max(axis=0).sum()
-    latest = (
-        int(max(ticks.release.max(), ticks.ready.max()) + work) if ticks.horizon is None else ticks.horizon
-    )
+    latest = int(max(ticks.release.max(), ticks.ready.max()) + work) if ticks.horizon is None else ticks.horizon
     weights = [exact(weight) for weight in (np.ones(n) if instance.weight is None else instance.weight)]
     whole = math.lcm(*(weight.as_integer_ratio()[1] for weight in weights))
 

@@ -37,9 +37,7 @@ class OnePoint(Crossover):
     def __init__(self) -> None:
         super().__init__(n_parents=2, n_offsprings=1, prob=1.0)
 
-    def _do(
-        self, problem: Dispatching, parents: Genes, *args: Any, random_state: Any, **kwargs: Any
-    ) -> Genes:
+    def _do(self, problem: Dispatching, parents: Genes, *args: Any, random_state: Any, **kwargs: Any) -> Genes:
         first, second = parents
         count, n = first.shape
         cut = np.where(random_state.random(count) < 0.8, random_state.integers(1, max(n, 2), count), n)

@@ -15,9 +15,7 @@ from upms_jax import Instance
 from .ticks import Ticks, require_objective
 
 
-def solve(
-    instance: Instance, objective: str, seconds: float, seed: int, cores: int
-) -> list[list[int]] | None:
+def solve(instance: Instance, objective: str, seconds: float, seed: int, cores: int) -> list[list[int]] | None:
     """The best of `cores` runs, each in its own process. Starting the processes is not counted."""
     require_objective(objective, "total-machine-time")
     context = get_context("spawn")  # the caller may have JAX's threads, which a fork would break
@@ -42,9 +40,7 @@ def _start(everyone: Barrier) -> None:
     everyone.wait()
 
 
-def _run(
-    distances: NDArray[np.int64], longest: int, deadline: float, seed: int
-) -> tuple[int, list[list[int]]] | None:
+def _run(distances: NDArray[np.int64], longest: int, deadline: float, seed: int) -> tuple[int, list[list[int]]] | None:
     m, places, _ = distances.shape
     data = pyvrp.ProblemData(
         locations=[pyvrp.Location(0, 0) for _ in range(places)],

@@ -69,9 +69,7 @@ def python_fitness(ticks: Ticks) -> Callable[[list[int]], float]:
                     least, chosen = steps[last[k]], k
             last[chosen] = j
             load[chosen] += least
-        return (
-            sum(load) + OVERRUN_PENALTY * sum(end - horizon for end in load if end > horizon)
-        ) / ticks.scale
+        return (sum(load) + OVERRUN_PENALTY * sum(end - horizon for end in load if end > horizon)) / ticks.scale
 
     return fitness
 

@@ -14,9 +14,7 @@ _FAULTS_SHOWN = 10
 @reading_flags
 def check(
     source: Input,
-    result: Annotated[
-        Path, typer.Argument(metavar="RESULT", help="A result (.json), or a schedule (.csv or .xlsx).")
-    ],
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A result (.json), or a schedule (.csv or .xlsx).")],
     objective: Objective = None,
     *,
     reading: dict[str, Any],
@@ -38,9 +36,7 @@ def check(
         raise typer.Exit(1) from None
     for machine, end in zip(instance.machines, schedule.completion, strict=True):
         if instance.horizon is not None and end > instance.horizon:
-            faults.append(
-                f"Machine {quoted(machine)} ends at {end}, past the horizon {instance.horizon:.15g}."
-            )
+            faults.append(f"Machine {quoted(machine)} ends at {end}, past the horizon {instance.horizon:.15g}.")
     verdict = "feasible" if schedule.feasible else f"not feasible, overrun {schedule.overrun}"
     say(f"Check {'failed' if faults else 'passed'}: {schedule.objective} {schedule.value}, {verdict}.")
     for fault in faults[:_FAULTS_SHOWN]:

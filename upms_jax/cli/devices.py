@@ -55,9 +55,7 @@ def bench(
     say(f"|{'-' * 23}|{'-' * 11}:|{'-' * 13}:|{'-' * 11}:|")
     try:
         for row in measurements(instance, found, population, seconds):
-            say(
-                f"| {row.task:<21} | {row.population:>10,} | {row.rate:>12,.0f} | {row.compile_seconds:>10.2f} |"
-            )
+            say(f"| {row.task:<21} | {row.population:>10,} | {row.rate:>12,.0f} | {row.compile_seconds:>10.2f} |")
     except Disagreement as error:
         say(f"Check failed: {error}", error=True)
         raise typer.Exit(1) from None

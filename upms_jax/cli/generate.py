@@ -14,9 +14,7 @@ def generate(
     machines: Annotated[int, Option(metavar="N", help="The number of machines.")],
     seed: Annotated[int, Option(metavar="N", help="The same seed gives the same instance.")] = 0,
     horizon: Annotated[float, Option(metavar="TIME", help="The horizon. All times scale with it.")] = 480,
-    eligibility: Annotated[
-        float, Option(metavar="SHARE", help="The chance that a job may run on a machine.")
-    ] = 0.7,
+    eligibility: Annotated[float, Option(metavar="SHARE", help="The chance that a job may run on a machine.")] = 0.7,
     decimals: Annotated[int, Option(metavar="N", help="The decimal places that times are rounded to.")] = 0,
     out: Annotated[
         Path | None, Option(metavar="FILE", help="A .json or .json.gz file, instead of standard output.")
@@ -30,9 +28,7 @@ def generate(
 
     if out is not None:
         require_writable(out)
-    instance = generate(
-        jobs, machines, seed=seed, horizon=horizon, eligibility=eligibility, decimals=decimals
-    )
+    instance = generate(jobs, machines, seed=seed, horizon=horizon, eligibility=eligibility, decimals=decimals)
     if out is None:
         sys.stdout.buffer.writelines(dump_instance(instance))
     else:

@@ -21,9 +21,7 @@ Input = Annotated[
 ]
 Objective = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME", help="total-machine-time, makespan, weighted-tardiness or weighted-completion."
-    ),
+    typer.Option(metavar="NAME", help="total-machine-time, makespan, weighted-tardiness or weighted-completion."),
 ]
 
 _READING_FLAGS = (
@@ -59,9 +57,7 @@ def _flag_group(group: str, flags: tuple[tuple[str, type, str, str], ...]) -> Ca
         for name, kind, metavar, text in flags:
             option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
             hint = Annotated[kind | None, option]  # type: ignore[valid-type]
-            parameters.append(
-                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint)
-            )
+            parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=hint))
         # Typer makes its flags from these two.
         vars(with_flags)["__signature__"] = inspect.Signature(parameters)
         with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

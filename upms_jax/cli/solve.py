@@ -20,13 +20,9 @@ def _option(metavar: str, text: str) -> Any:
 def solve(
     source: Input,
     objective: Objective = None,
-    method: Annotated[
-        str | None, _option("NAME", "memetic (default), ga-dr-p, ga-dr-c, ga-dr-s or mip.")
-    ] = None,
+    method: Annotated[str | None, _option("NAME", "memetic (default), ga-dr-p, ga-dr-c, ga-dr-s or mip.")] = None,
     time_limit: Annotated[float | None, _option("SECONDS", "Wall time, compilation included.")] = None,
-    generations: Annotated[
-        int | None, _option("N", "Stop after N. The run then repeats from its seed.")
-    ] = None,
+    generations: Annotated[int | None, _option("N", "Stop after N. The run then repeats from its seed.")] = None,
     target: Annotated[float | None, _option("VALUE", "Stop at a feasible schedule this good.")] = None,
     stall: Annotated[int | None, _option("N", "Stop after N generations with no better schedule.")] = None,
     population: Annotated[int | None, _option("N", "Members, in total over all islands.")] = None,
@@ -35,9 +31,7 @@ def solve(
     device: Annotated[str | None, _option("KIND", "auto (default), cpu, gpu or tpu.")] = None,
     initial: Annotated[Path | None, _option("FILE", "Start from this result or schedule.")] = None,
     checkpoint: Annotated[Path | None, _option("FILE", "Save the search here, and resume from it.")] = None,
-    checkpoint_every: Annotated[
-        float | None, _option("SECONDS", "Time between checkpoints. Default 30.")
-    ] = None,
+    checkpoint_every: Annotated[float | None, _option("SECONDS", "Time between checkpoints. Default 30.")] = None,
     out: Annotated[Path | None, _option("FILE", "Write the result: .json, .csv or .xlsx.")] = None,
     report: Annotated[Path | None, _option("FILE", "Write an HTML page with a Gantt chart.")] = None,
     migration_interval: Annotated[int | None, _option("N", "Generations between migrations.")] = None,
@@ -45,12 +39,8 @@ def solve(
     mutation_rate: Annotated[float | None, _option("P", "ga-dr-*: default 0.2.")] = None,
     elites: Annotated[int | None, _option("N", "ga-dr-*: default 1 an island.")] = None,
     roulette: Annotated[str | None, _option("KIND", "ga-dr-*: window (default) or inverse.")] = None,
-    overrun_penalty: Annotated[
-        int | None, _option("N", "ga-dr-*: cost of passing the horizon. Default 10.")
-    ] = None,
-    fallback: Annotated[
-        str | None, _option("RULE", "ga-dr-s when nothing fits: completion or processing.")
-    ] = None,
+    overrun_penalty: Annotated[int | None, _option("N", "ga-dr-*: cost of passing the horizon. Default 10.")] = None,
+    fallback: Annotated[str | None, _option("RULE", "ga-dr-s when nothing fits: completion or processing.")] = None,
     *,
     reading: dict[str, Any],
     hosts: dict[str, Any],
@@ -71,9 +61,7 @@ def solve(
 
     settings = Settings(**{name: given[name] for name in NAMES if name in given})
     _require_outputs(source, settings.method, out, report, checkpoint)
-    instance = read(
-        source, **(reading if initial is None else options_for_instance(source, initial, reading))
-    )
+    instance = read(source, **(reading if initial is None else options_for_instance(source, initial, reading)))
     instance.resolve_objective(objective)
     start = None
     if initial is not None:
@@ -99,9 +87,7 @@ def solve(
     raise typer.Exit(0 if result.feasible else 1)
 
 
-def _require_outputs(
-    source: Path, method: str, out: Path | None, report: Path | None, checkpoint: Path | None
-) -> None:
+def _require_outputs(source: Path, method: str, out: Path | None, report: Path | None, checkpoint: Path | None) -> None:
     """Refuse before the search what would fail, or destroy something, after it."""
     from upms_jax.formats.files import require_writable
     from upms_jax.formats.results import require_result_path
@@ -113,9 +99,7 @@ def _require_outputs(
     taken = {path.resolve() for path in (source, *(source.glob("*") if _is_table_name(source, out) else ()))}
     for path in filter(None, (out, report, checkpoint)):
         if path.resolve() in taken:
-            raise InputError(
-                f"{shown(path)}: this would overwrite the input or another output. Choose another name."
-            )
+            raise InputError(f"{shown(path)}: this would overwrite the input or another output. Choose another name.")
         taken.add(path.resolve())
     if out is not None:
         require_result_path(out)
@@ -124,8 +108,4 @@ def _require_outputs(
 
 
 def _is_table_name(source: Path, out: Path | None) -> bool:
-    return (
-        source.is_dir()
-        and out is not None
-        and out.stem.lower() in ("jobs", "processing", "setups", "machines")
-    )
+    return source.is_dir() and out is not None and out.stem.lower() in ("jobs", "processing", "setups", "machines")

@@ -24,11 +24,7 @@ _STOPS = {
 
 def print_result(instance: Instance, result: Result, written: Sequence[Path]) -> None:
     lines = [*_machines(instance, result), "", *_verdict(instance, result), *_lateness(instance, result)]
-    work = (
-        f"{result.generations:,} generations and {result.evaluations:,} schedules "
-        if result.evaluations
-        else ""
-    )
+    work = f"{result.generations:,} generations and {result.evaluations:,} schedules " if result.evaluations else ""
     lines.append(
         f"{result.method}: {work}in {result.search_seconds:.2f} s on {result.device}, after "
         f"{result.compile_seconds:.2f} s of compiling. Stopped because {_STOPS[result.stop_reason]}."
@@ -44,15 +40,11 @@ def _machines(instance: Instance, result: Result) -> list[str]:
     times = ["Ends", *(_number(ends.get(name, 0)) for name in instance.machines)]
     listed = instance.n_jobs <= MOST_JOBS_LISTED
     contents = [
-        ", ".join(printable(instance.jobs[j]) for j in sequence) or "(none)"
-        if listed
-        else f"{len(sequence):,}"
+        ", ".join(printable(instance.jobs[j]) for j in sequence) or "(none)" if listed else f"{len(sequence):,}"
         for sequence in result.sequences
     ]
     lines, left, right = [], max(map(len, names)), max(map(len, times))
-    for name, time, jobs in zip(
-        names, times, ["Jobs, in order" if listed else "Jobs", *contents], strict=True
-    ):
+    for name, time, jobs in zip(names, times, ["Jobs, in order" if listed else "Jobs", *contents], strict=True):
         start = f"{name:<{left}}  {time:>{right}}  "
         width = max(30, shutil.get_terminal_size((110, 24)).columns - len(start))
         parts = textwrap.wrap(jobs, width, break_long_words=False, break_on_hyphens=False)
@@ -75,11 +67,7 @@ def _verdict(instance: Instance, result: Result) -> list[str]:
     ]
     if result.least_horizon is None:
         return [*lines, "Allow more time, or give a longer horizon with --horizon."]
-    needed = (
-        f"at least {_number(result.least_horizon)}"
-        if result.least_horizon > (instance.horizon or 0)
-        else "longer"
-    )
+    needed = f"at least {_number(result.least_horizon)}" if result.least_horizon > (instance.horizon or 0) else "longer"
     return [*lines, f"It is proven that the horizon cannot be met. It must be {needed}."]
 
 
@@ -87,9 +75,7 @@ def _lateness(instance: Instance, result: Result) -> list[str]:
     if instance.due is None or not instance.has_due_dates:
         return []
     due = dict(zip(instance.jobs, instance.due.tolist(), strict=True))
-    late = [
-        f"{printable(r.job)} by {_number(r.end - due[r.job])}" for r in result.schedule if r.end > due[r.job]
-    ]
+    late = [f"{printable(r.job)} by {_number(r.end - due[r.job])}" for r in result.schedule if r.end > due[r.job]]
     more = f", and {len(late) - 8} more" if len(late) > 8 else ""
     return [f"Late: {', '.join(late[:8])}{more}." if late else "No job is late."]
 

@@ -128,9 +128,7 @@ def _standing(tally: Tally) -> str:
 
 
 def _progress(tally: Tally) -> str:
-    return _standing(tally) + (
-        "" if tally.seconds_left is None else f", about {_clock(tally.seconds_left)} left"
-    )
+    return _standing(tally) + ("" if tally.seconds_left is None else f", about {_clock(tally.seconds_left)} left")
 
 
 def _failure_line(task: Task, error: str) -> str:

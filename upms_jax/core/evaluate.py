@@ -92,9 +92,7 @@ def sharded_evaluator(mesh: Mesh, platform: str) -> Any:
         return _over_members(partial(member, tables), population, platform)
 
     rows = PartitionSpec("member")
-    return jax.jit(
-        jax.shard_map(local, mesh=mesh, in_specs=(PartitionSpec(), rows), out_specs=rows, check_vma=False)
-    )
+    return jax.jit(jax.shard_map(local, mesh=mesh, in_specs=(PartitionSpec(), rows), out_specs=rows, check_vma=False))
 
 
 def _over_members(function: Any, population: Integer[Array, "member job"], platform: str) -> Any:

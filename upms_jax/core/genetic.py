@@ -61,12 +61,8 @@ class Genetic:
         numbers = jnp.arange(blocks * size, dtype=jnp.int32)
         if self.sharers > 1:
             numbers += lax.axis_index(MEMBER) * numbers.size
-        copies = Recipe(
-            jnp.minimum(numbers, members - 1), 0 * numbers, 0 * numbers + jobs, 0 * numbers, 0 * numbers
-        )
-        recipes = choose(
-            generation == 0, copies, draw_recipes(stream, numbers, berth.size, jobs, berth.rates)
-        )
+        copies = Recipe(jnp.minimum(numbers, members - 1), 0 * numbers, 0 * numbers + jobs, 0 * numbers, 0 * numbers)
+        recipes = choose(generation == 0, copies, draw_recipes(stream, numbers, berth.size, jobs, berth.rates))
 
         def make(recipe: Recipe) -> tuple[Integer[Array, " job"], Rank]:
             parents = take(island.population, recipe.first), take(island.population, recipe.second)

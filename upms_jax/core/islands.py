@@ -41,6 +41,8 @@ class Method(Protocol):
     An island's state is any named tuple of arrays with the fields `best` and `best_rank`.
     """
 
+    def __hash__(self) -> int: ...
+
     @property
     def platform(self) -> str: ...
 
@@ -51,9 +53,7 @@ class Method(Protocol):
 
     def emigrant(self, island: Any) -> Any: ...
 
-    def settle(
-        self, tables: Any, berth: Berth, island: Any, immigrant: Any, generation: Array, pace: Array
-    ) -> Any: ...
+    def settle(self, tables: Any, berth: Berth, island: Any, immigrant: Any, generation: Array, pace: Array) -> Any: ...
 
 
 @cache
@@ -63,9 +63,7 @@ def chunk_function(method: Method, mesh: Mesh) -> Any:
     Tables are stacked by instance and whole on every device. Berths and islands are split over the mesh.
     """
 
-    def local(
-        tables: Any, berths: Berth, islands: Any, span: Span
-    ) -> tuple[Any, Int32[Array, "island log 3"]]:
+    def local(tables: Any, berths: Berth, islands: Any, span: Span) -> tuple[Any, Int32[Array, "island log 3"]]:
         def own(berth: Berth) -> Any:
             return jax.tree.map(lambda x: x[0] if len(x) == 1 else take(x, berth.instance), tables)
 
@@ -81,9 +79,7 @@ def chunk_function(method: Method, mesh: Mesh) -> Any:
                 def generation(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
                     row = number - span.start
                     island = method.step(tables, berth, carry[0], number, take(span.pace, row))
-                    return island, lax.dynamic_update_index_in_dim(
-                        carry[1], jnp.stack(island.best_rank), row, 0
-                    )
+                    return island, lax.dynamic_update_index_in_dim(carry[1], jnp.stack(island.best_rank), row, 0)
 
                 return lax.fori_loop(first, last, generation, lane[1:])
 
@@ -103,7 +99,5 @@ def chunk_function(method: Method, mesh: Mesh) -> Any:
 
     whole, split = PartitionSpec(), PartitionSpec(ISLAND)
     return jax.jit(
-        jax.shard_map(
-            local, mesh=mesh, in_specs=(whole, split, split, whole), out_specs=split, check_vma=False
-        )
+        jax.shard_map(local, mesh=mesh, in_specs=(whole, split, split, whole), out_specs=split, check_vma=False)
     )

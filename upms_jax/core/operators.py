@@ -47,9 +47,7 @@ def among(
     n = genes.size
     genes, asked = genes.astype(jnp.uint32), asked.astype(jnp.uint32)
     if n > BIT_SET_JOBS:
-        return take(
-            jnp.zeros(n, bool).at[genes].set(counted, mode="drop", wrap_negative_indices=False), asked
-        )
+        return take(jnp.zeros(n, bool).at[genes].set(counted, mode="drop", wrap_negative_indices=False), asked)
 
     def look_up(word: Integer[Array, ""], found: Bool[Array, " job"]) -> Bool[Array, " job"]:
         flags = jnp.where(counted & (genes >> 5 == word), jnp.uint32(1) << (genes & 31), 0)

@@ -13,9 +13,7 @@ from upms_jax.core.rules import Rank
 WORST = 2**31 - 1
 
 
-def roulette_weights(
-    cost: Int32[Array, " member"], real: Bool[Array, " member"], kind: str
-) -> Int32[Array, " member"]:
+def roulette_weights(cost: Int32[Array, " member"], real: Bool[Array, " member"], kind: str) -> Int32[Array, " member"]:
     """Each member's share of the wheel: at least 1, or 0 for padding. The sum fits int32."""
     best, worst = jnp.where(real, cost, WORST).min(), jnp.where(real, cost, 0).max()
     bits = lax.clz(real.sum(dtype=jnp.int32)) - 2

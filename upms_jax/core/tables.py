@@ -11,7 +11,8 @@ from jaxtyping import Array, Bool, Int32, Integer
 from upms_jax.core.indexing import index_type
 from upms_jax.core.ticks import NEVER, Ticks
 
-PRUNING_PAYS_BELOW = 0.75  # a candidate costs one more read than a machine does
+FEW_MACHINES = 32  # up to here the dispatching step is written out machine by machine
+PRUNING_PAYS_BELOW = 0.9  # a candidate costs a little more to look up than a machine does
 
 
 @jax.tree_util.register_dataclass
@@ -19,14 +20,15 @@ PRUNING_PAYS_BELOW = 0.75  # a candidate costs one more read than a machine does
 class Tables:
     """One instance under one rule. What an instance does not have is None, and costs nothing.
 
-    A job's slots are its `candidates`, or else all machines. With setups by job, `steps` is the flat
+    A job's slots are its `candidates`, four to a word if machines are few, or else all machines.
+    With setups by job, `steps` is the flat
     table [job, slot, previous job] of setup plus processing, and the last previous job means "first".
     With setups by family, `steps` is [job, slot, 2]: processing alone, then with the first setup.
     The largest number of its type marks an ineligible machine.
     """
 
     steps: Integer[Array, " entry"]
-    candidates: Integer[Array, "job slot"] | None
+    candidates: Integer[Array, "job entry"] | None
     kind: Integer[Array, " job"] | None
     setup: Int32[Array, "#machine kind kind"] | None
     earliest_end: Int32[Array, "job machine"] | None
@@ -34,6 +36,8 @@ class Tables:
     due: Int32[Array, " job"] | None
     weight: Int32[Array, " job"] | None
     horizon: Int32[Array, ""]
+    slots: int = field(metadata={"static": True})
+    kinds: int = field(metadata={"static": True})  # jobs or families; as a kind, this number means "none yet"
     objective: str = field(metadata={"static": True})
     rule: str = field(metadata={"static": True})
     fallback: str = field(metadata={"static": True})
@@ -54,7 +58,7 @@ def build_tables(batch: Sequence[Ticks], rule: str, fallback: str = "completion"
         slots = _first_true(machines, width) if pruned else np.broadcast_to(np.arange(m), (n, m))
         arrays: dict[str, Any] = {
             "steps": _steps(ticks, slots, dtype).ravel(),
-            "candidates": slots.astype(index_type(m)) if pruned else None,
+            "candidates": _packed(slots, m) if pruned else None,
             "kind": None if ticks.by_job else ticks.kind.astype(index_type(ticks.setup.shape[1])),
             "setup": None if ticks.by_job else ticks.setup,
             "earliest_end": None if ticks.release is None else ticks.release + ticks.processing,
@@ -64,7 +68,15 @@ def build_tables(batch: Sequence[Ticks], rule: str, fallback: str = "completion"
             "horizon": np.int32(ticks.horizon),
         }
         packs = all(t.longest + 2 < NEVER >> (m - 1).bit_length() for t in batch)
-        return Tables(**arrays, objective=ticks.objective, rule=rule, fallback=fallback, packs=packs)
+        return Tables(
+            **arrays,
+            slots=slots.shape[1],
+            kinds=ticks.setup.shape[1],
+            objective=ticks.objective,
+            rule=rule,
+            fallback=fallback,
+            packs=packs,
+        )
 
     tables = list(map(build, batch, kept))
     return jax.tree.map(lambda *arrays: np.stack(arrays) if arrays[1:] else arrays[0][None], *tables)
@@ -97,6 +109,13 @@ def _first_true(mask: Bool[np.ndarray, "job machine"], width: int) -> Integer[np
     """Each row's true columns, filled up to `width` by repeating the first."""
     columns = np.argsort(~mask, axis=1, kind="stable")[:, :width]
     return np.where(np.take_along_axis(mask, columns, axis=1), columns, columns[:, :1])
+
+
+def _packed(slots: Integer[np.ndarray, "job slot"], m: int) -> Integer[np.ndarray, "job entry"]:
+    machines = slots.astype(index_type(m))
+    if m > FEW_MACHINES:
+        return machines
+    return np.ascontiguousarray(np.pad(machines, ((0, 0), (0, -slots.shape[1] % 4)))).view(np.uint32)
 
 
 def _steps(

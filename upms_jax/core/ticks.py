@@ -105,9 +105,7 @@ def to_ticks(instance: Instance, objective: str, *, for_search: bool = True) -> 
         up, down = (lambda x: np.ceil(x * (1 - 1e-12))), (lambda x: np.floor(x + np.abs(x) * 1e-12))
 
     def whole(time: Any, most: float = cap, rounding: Callable[[Any], Any] = up) -> Any:
-        return np.clip(rounding(np.clip(time, -1e18, min(most, 1e18)) * scale), -NEVER, NEVER - 1).astype(
-            np.int32
-        )
+        return np.clip(rounding(np.clip(time, -1e18, min(most, 1e18)) * scale), -NEVER, NEVER - 1).astype(np.int32)
 
     table = np.empty(setup.shape, np.int32)
     for k, matrix in enumerate(setups()):

@@ -35,9 +35,7 @@ def check_file(
     with located(shown(path)):
         # A value is a claim about the file's own objective, whichever one is asked for.
         claimed = check(instance, claims["sequences"], claims.get("objective", objective))
-    asked = (
-        claimed if objective in (None, claimed.objective) else check(instance, claimed.sequences, objective)
-    )
+    asked = claimed if objective in (None, claimed.objective) else check(instance, claimed.sequences, objective)
     faults = [*_false_figures(claims, claimed), *_false_proofs(claims, claimed)]
     if "schedule" in claims:
         faults += _false_rows(claims["schedule"], claimed.rows)
@@ -48,9 +46,7 @@ def _sequences(instance: Instance, plan: dict[str, list[str]]) -> list[list[int]
     number = {name: j for j, name in enumerate(instance.jobs)}
     for machine, jobs in plan.items():
         if machine not in instance.machines:
-            raise ScheduleError(
-                f"there is no machine {quoted(machine)}. {nearest(machine, instance.machines)}"
-            )
+            raise ScheduleError(f"there is no machine {quoted(machine)}. {nearest(machine, instance.machines)}")
         for job in jobs:
             if job not in number:
                 raise ScheduleError(f"there is no job {quoted(job)}. {nearest(job, instance.jobs)}")
@@ -71,9 +67,7 @@ def _false_figures(claims: dict[str, Any], schedule: Schedule) -> Iterator[str]:
     verdict = "feasible" if schedule.feasible else "not feasible"
     if claims.get("feasible", schedule.feasible) != schedule.feasible:
         yield f"The file claims feasible: {str(claims['feasible']).lower()}, but the schedule is {verdict}."
-    elif claims.get("status") in (
-        ("unknown", "infeasible") if schedule.feasible else ("feasible", "optimal")
-    ):
+    elif claims.get("status") in (("unknown", "infeasible") if schedule.feasible else ("feasible", "optimal")):
         yield f"The file claims the status {claims['status']}, but the schedule is {verdict}."
 
 

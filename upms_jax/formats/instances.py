@@ -74,9 +74,7 @@ def parse(text: str) -> dict[str, Any] | None:
     if first[0].startswith(("{", "[", "//", "/*")):
         document = parse_with_setup_array(text)
         if not isinstance(document, dict):
-            raise InputError(
-                'the JSON is a list. An instance is an object, such as {"processing": [[3, 5]]}.'
-            )
+            raise InputError('the JSON is a list. An instance is an object, such as {"processing": [[3, 5]]}.')
         return parse_semiconductor(document) if is_semiconductor(document) else parse_instance(document)
     if is_vallada(text):
         return parse_vallada(text)

@@ -34,17 +34,13 @@ def as_whole(value: Any) -> Any:
 def require_known_keys(document: dict[str, Any], known: Collection[str]) -> None:
     for key in document:
         if key not in known:
-            raise InputError(
-                f"unknown key {quoted(key)}. {nearest(key[:80], known)} The keys are {', '.join(known)}."
-            )
+            raise InputError(f"unknown key {quoted(key)}. {nearest(key[:80], known)} The keys are {', '.join(known)}.")
 
 
 def require_format(document: dict[str, Any], newest: int) -> None:
     """Refuse a file of a version that this release does not know. No version means the first."""
     version = document.get("format", 1)
     if type(version) in (int, float) and version > newest:
-        raise InputError(
-            f"format {version} is newer than this release reads (format {newest}). Upgrade upms-jax."
-        )
+        raise InputError(f"format {version} is newer than this release reads (format {newest}). Upgrade upms-jax.")
     if isinstance(version, bool) or version not in range(1, newest + 1):
         raise InputError(f"format: {quoted(version)} is not a version. Enter the number {newest}.")

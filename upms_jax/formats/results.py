@@ -161,17 +161,13 @@ def _writes_table(path: PathLike) -> bool:
     if content_suffix(path) in (".json", ""):
         return False
     if not str(path).lower().endswith((".csv", ".xlsx")):
-        raise InputError(
-            f"{shown(path)}: cannot write this kind of file. End the name in .json, .csv or .xlsx."
-        )
+        raise InputError(f"{shown(path)}: cannot write this kind of file. End the name in .json, .csv or .xlsx.")
     return True
 
 
 def _dump(document: dict[str, Any]) -> bytes:
     """JSON with a key, a sequence or a schedule row to a line, which people and diff can read."""
-    encode = json.JSONEncoder(
-        ensure_ascii=False, allow_nan=False, default=lambda value: value.tolist()
-    ).encode
+    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, default=lambda value: value.tolist()).encode
     lines = []
     for key, value in document.items():
         long = key in _LONG_KEYS and value

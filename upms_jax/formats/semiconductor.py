@@ -33,9 +33,7 @@ def parse_semiconductor(document: dict[str, Any]) -> dict[str, Any]:
     require_size(n, m, m * n * n)
     job, machine = Axis("job", as_names("n", None, n, "J")), Axis("machine", as_names("m", None, m, "M"))
     duration = as_table("duration", document["duration"], job, machine)
-    setup = as_table(
-        "setup", document["setup"], Axis("from job", job.names), Axis("to job", job.names), machine
-    )
+    setup = as_table("setup", document["setup"], Axis("from job", job.names), Axis("to job", job.names), machine)
     return {
         "processing": np.where(_eligible(document["capable"], n, m), duration, np.nan),
         "setup": setup.transpose(2, 0, 1),

@@ -87,13 +87,9 @@ def as_table(
         wrong = ~((table >= least) & (table <= MAX_TIME) | (np.isnan(table) & blanks))
         if wrong.any():
             index = tuple(int(i) for i in np.unravel_index(wrong.argmax(), table.shape))
-            what = (
-                "the entry is empty or NaN" if np.isnan(table[index]) else f"{table[index]:g} is out of range"
-            )
+            what = "the entry is empty or NaN" if np.isnan(table[index]) else f"{table[index]:g} is out of range"
             what = f"{table[index]:g} is negative" if table[index] < 0 and not signed else what
-            raise InputError(
-                f"{_place(key, axes, index)}: {what}. Enter a number from {least:g} to {MAX_TIME:g}."
-            )
+            raise InputError(f"{_place(key, axes, index)}: {what}. Enter a number from {least:g} to {MAX_TIME:g}.")
     table.setflags(write=False)
     return table
 

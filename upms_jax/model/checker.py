@@ -66,14 +66,10 @@ def _setup(instance: Instance, family_index: dict[str, int], k: int, previous: i
         if before is not None:
             table = instance.family_setup[k] if instance.family_setup.ndim == 3 else instance.family_setup
             return _entry(table, family_index[before], family_index[instance.family[j]])
-    return (
-        _entry(instance.initial_setup, j, k) if previous is None else _entry(instance.setup, k, previous, j)
-    )
+    return _entry(instance.initial_setup, j, k) if previous is None else _entry(instance.setup, k, previous, j)
 
 
-def _value(
-    instance: Instance, objective: str, completion: list[Decimal], ends: dict[int, Decimal]
-) -> Decimal:
+def _value(instance: Instance, objective: str, completion: list[Decimal], ends: dict[int, Decimal]) -> Decimal:
     if objective == "makespan":
         return max(completion)
     if objective == "total-machine-time":
@@ -81,16 +77,12 @@ def _value(
     if objective == "weighted-tardiness" and instance.due is not None:
         due = instance.due
         ends = {j: max(ZERO, end - exact(due[j])) for j, end in ends.items() if not math.isnan(due[j])}
-    return sum(
-        (end * (1 if instance.weight is None else exact(instance.weight[j])) for j, end in ends.items()), ZERO
-    )
+    return sum((end * (1 if instance.weight is None else exact(instance.weight[j])) for j, end in ends.items()), ZERO)
 
 
 def _require_schedule(instance: Instance, sequences: Any) -> list[list[int]]:
     if not is_list(sequences) or len(sequences) != instance.n_machines or not all(map(is_list, sequences)):
-        raise ScheduleError(
-            f"Expected {instance.n_machines} sequences. Give one list of jobs for each machine."
-        )
+        raise ScheduleError(f"Expected {instance.n_machines} sequences. Give one list of jobs for each machine.")
     orders = [order.tolist() if hasattr(order, "tolist") else list(order) for order in sequences]
     seen: set[int] = set()
     for k, order in enumerate(orders):
@@ -99,9 +91,7 @@ def _require_schedule(instance: Instance, sequences: Any) -> list[list[int]]:
             if isinstance(j, bool) or not isinstance(j, Integral) or not 0 <= int(j) < instance.n_jobs:
                 raise ScheduleError(f"{machine}: {quoted(j)} is no job. Use 0 to {instance.n_jobs - 1}.")
             if j in seen:
-                raise ScheduleError(
-                    f"{machine}: job {quoted(instance.jobs[j])} is scheduled twice. Keep one."
-                )
+                raise ScheduleError(f"{machine}: job {quoted(instance.jobs[j])} is scheduled twice. Keep one.")
             if math.isnan(instance.processing[int(j), k]):
                 raise ScheduleError(
                     f"{machine}: job {quoted(instance.jobs[j])} is not eligible here. Move it elsewhere."

@@ -98,9 +98,7 @@ class Instance:
             setup=optional("setup", setup, machine, *pairs, unused=unused_setups),
             initial_setup=by_machine("initial_setup", initial_setup),
             horizon=None if horizon is None else float(as_table("horizon", horizon)),
-            release=by_machine("release", release)
-            if depth(release) > 1
-            else optional("release", release, job),
+            release=by_machine("release", release) if depth(release) > 1 else optional("release", release, job),
             # An order can be overdue when the plan starts.
             due=optional("due", due, job, blanks=True, signed=True),
             weight=optional("weight", weight, job),
@@ -130,9 +128,7 @@ class Instance:
         if self.time_unit is not None:
             require_choice("time_unit", self.time_unit, tuple(SECONDS_PER_UNIT))
         if self.plan_start is not None and not (isinstance(self.plan_start, datetime) and self.time_unit):
-            raise InputError(
-                "plan_start must be a date and time, and needs a time_unit. Give both or neither."
-            )
+            raise InputError("plan_start must be a date and time, and needs a time_unit. Give both or neither.")
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"An Instance cannot be changed. Use instance.replace({name}=...).")
@@ -211,11 +207,7 @@ def setup_classes(
 
 def first_setups(instance: Instance) -> Float[np.ndarray, "job machine"]:
     """The setup that a job needs as a machine's first, from `initial_setup` or `initial_family`."""
-    first = (
-        np.zeros_like(instance.processing)
-        if instance.initial_setup is None
-        else instance.initial_setup.copy()
-    )
+    first = np.zeros_like(instance.processing) if instance.initial_setup is None else instance.initial_setup.copy()
     if instance.family_setup is not None and instance.families is not None:
         kind, table = setup_classes(instance)
         for k, name in enumerate(instance.initial_family or ()):
@@ -224,9 +216,7 @@ def first_setups(instance: Instance) -> Float[np.ndarray, "job machine"]:
     return first
 
 
-def _family_fields(
-    job: Axis, machine: Axis, families: Any, family: Any, setup: Any, initial: Any
-) -> dict[str, Any]:
+def _family_fields(job: Axis, machine: Axis, families: Any, family: Any, setup: Any, initial: Any) -> dict[str, Any]:
     if family is None:
         if not (families is None and setup is None and initial is None):
             raise InputError("family is missing. Give each job's family, or remove the other family keys.")
@@ -255,7 +245,5 @@ def _family_fields(
         "families": names,
         "family": members("family", family, job, blanks=False),
         "family_setup": None if setup is None else as_table("family_setup", setup, *axes),
-        "initial_family": None
-        if initial is None
-        else members("initial_family", initial, machine, blanks=True),
+        "initial_family": None if initial is None else members("initial_family", initial, machine, blanks=True),
     }

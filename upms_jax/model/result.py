@@ -62,9 +62,7 @@ class Result:
     def status(self) -> str:
         """`optimal` and `infeasible` are proven; `feasible` and `unknown` (none found) are not."""
         if self.feasible:
-            return (
-                "optimal" if self.lower_bound is not None and self.value <= self.lower_bound else "feasible"
-            )
+            return "optimal" if self.lower_bound is not None and self.value <= self.lower_bound else "feasible"
         return "unknown" if self.least_horizon is None else "infeasible"
 
     @property

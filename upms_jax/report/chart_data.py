@@ -156,9 +156,7 @@ class Convergence:
     def bound_label(self) -> str:
         if self.bound is None:
             return ""
-        return f"Lower bound {number(self.bound)}" + (
-            "" if self.gap is None else f", gap {percent(self.gap)}"
-        )
+        return f"Lower bound {number(self.bound)}" + ("" if self.gap is None else f", gap {percent(self.gap)}")
 
     @property
     def value_range(self) -> tuple[float, float]:

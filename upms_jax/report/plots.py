@@ -50,9 +50,7 @@ def plot_gantt(instance: Instance, result: Result, ax: Axes | None = None) -> Ax
     fills = [bar.colour for _, bar in bars]
     _blocks(ax, "Job", jobs, 0.6, facecolor=fills, edgecolor="white", linewidth=0.6 * roomy)
     if instants := [(bar.row.start, k) for k, bar in bars if not bar.processing]:
-        ax.plot(
-            *zip(*instants, strict=True), "|", color=COLOURS["ink"], markersize=14, clip_on=False, zorder=3
-        )
+        ax.plot(*zip(*instants, strict=True), "|", color=COLOURS["ink"], markersize=14, clip_on=False, zorder=3)
     if late := [(k, bar.row.start, bar.row.end) for k, bar in bars if bar.late]:
         _blocks(ax, "Late", late, 0.6, facecolor="none", edgecolor=COLOURS["late"], linewidth=1.1 * roomy)
         middles, tops = [(start + end) / 2 for _, start, end in late], [k - 0.41 for k, _, _ in late]
@@ -102,9 +100,7 @@ def plot_convergence(result: Result, ax: Axes | None = None) -> Axes:
         ax.axhline(progress.bound, color=COLOURS["bound"], linestyle="--", label=progress.bound_label)
         if progress.feasible:
             generations, values = zip(*progress.steps(True), strict=True)
-            ax.fill_between(
-                generations, values, progress.bound, color=COLOURS["line"], alpha=0.08, linewidth=0
-            )
+            ax.fill_between(generations, values, progress.bound, color=COLOURS["line"], alpha=0.08, linewidth=0)
     generation_axis(ax, progress.generations, progress.logarithmic)
     ax.set(ylim=progress.value_range, ylabel=progress.title)
     ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -211,9 +207,7 @@ class _JobLabel(Text):
             return
         self.set_x((in_view.x0 + in_view.x1) / 2)
         room, needed = in_view.transformed(self.ax.transData), self.get_window_extent(renderer)
-        if needed.width + 2 * self.ax.figure.dpi / 72 <= abs(room.width) and needed.height <= abs(
-            room.height
-        ):
+        if needed.width + 2 * self.ax.figure.dpi / 72 <= abs(room.width) and needed.height <= abs(room.height):
             super().draw(renderer)
 
 

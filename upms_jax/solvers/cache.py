@@ -23,7 +23,7 @@ def enable_cache() -> None:
     import jax
 
     global _folder
-    if jax.config.jax_compilation_cache_dir or not jax.config.jax_enable_compilation_cache:
+    if jax.config.values["jax_compilation_cache_dir"] or not jax.config.values["jax_enable_compilation_cache"]:
         return
     _folder = _private_folder()
     if _folder is not None:
@@ -79,9 +79,7 @@ def _private_folder() -> Path | None:
         status = folder.stat()
     except (OSError, RuntimeError):
         return None
-    if os.name == "posix" and (
-        status.st_uid != os.geteuid() or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
-    ):
+    if os.name == "posix" and (status.st_uid != os.geteuid() or status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)):
         return None
     return folder
 

@@ -78,9 +78,7 @@ def load(path: Path | None) -> Checkpoint | None:
     ):
         raise unusable(path, "it is damaged, or is no checkpoint") from None
     if checkpoint is None:
-        raise InputError(
-            f"{shown(path)}: this checkpoint has format {version!r}. Upgrade upms-jax to resume it."
-        )
+        raise InputError(f"{shown(path)}: this checkpoint has format {version!r}. Upgrade upms-jax to resume it.")
     return checkpoint
 
 
@@ -89,9 +87,7 @@ def adopt(checkpoint: Checkpoint, path: Path, instance: Instance, settings: Sett
     if checkpoint.fingerprint != instance.fingerprint:
         raise unusable(path, "it was made for another instance")
     wanted = asdict(settings) | {"objective": instance.resolve_objective(settings.objective)}
-    stored = {
-        name: checkpoint.settings[name] for name in NAMES if name in checkpoint.settings and name not in _FREE
-    }
+    stored = {name: checkpoint.settings[name] for name in NAMES if name in checkpoint.settings and name not in _FREE}
     for name, value in stored.items():
         if wanted[name] not in (None, value):
             raise unusable(path, f"it was made with {name} {value!r}, not {wanted[name]!r}")
@@ -99,6 +95,4 @@ def adopt(checkpoint: Checkpoint, path: Path, instance: Instance, settings: Sett
 
 
 def unusable(path: Path, reason: str) -> InputError:
-    return UnusableCheckpoint(
-        f"{shown(path)}: cannot resume, because {reason}. Name another file, or delete this one."
-    )
+    return UnusableCheckpoint(f"{shown(path)}: cannot resume, because {reason}. Name another file, or delete this one.")

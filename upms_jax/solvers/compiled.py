@@ -5,7 +5,6 @@ JAX's own cache spares a later process the compiler, but not tracing and lowerin
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -19,20 +18,15 @@ from upms_jax.core.islands import Method, chunk_function
 from upms_jax.solvers.cache import healing, read_entry, write_entry
 from upms_jax.solvers.runtime import process_count
 
-# A closer look at which buffers are live, so that loops update rows in place instead of copying the plan.
-_CPU_OPTIONS: Any = {"xla_cpu_copy_insertion_use_region_analysis": True}
-
 
 def compiled_chunk(method: Method, mesh: Mesh, arguments: tuple[Any, ...]) -> Callable[..., Any]:
     """`chunk_function(method, mesh)`, compiled for arrays like `arguments`."""
     leaves, inputs = jax.tree.flatten(arguments)
     whole = NamedSharding(mesh, PartitionSpec())
-    shapes = tuple(
-        jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=getattr(x, "sharding", whole)) for x in leaves
-    )
-    compiled = _compile(method, mesh, inputs, shapes, jax.config.jax_enable_x64)
+    shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=getattr(x, "sharding", whole)) for x in leaves)
+    compiled = _compile(method, mesh, inputs, shapes, jax.config.values["jax_enable_x64"])
     outputs = jax.tree.structure((arguments[2], 0))
-    return lambda *arguments: outputs.unflatten(compiled(*jax.tree.leaves(arguments)))
+    return lambda *arguments: jax.tree.unflatten(outputs, compiled(*jax.tree.leaves(arguments)))
 
 
 @lru_cache(maxsize=64)
@@ -44,9 +38,8 @@ def _compile(method: Method, mesh: Mesh, inputs: Any, shapes: tuple[Any, ...], x
     identity = method, dict(mesh.shape), inputs, [(x.shape, x.dtype) for x in shapes], x64, _code_version()
     name = hashlib.sha256(repr(identity).encode()).hexdigest()
     lowered = (_exported(chunk, shapes, name, mesh) or chunk).lower(*shapes)
-    with healing(), suppress(jax.errors.JaxRuntimeError):  # a later XLA may not know the options
-        return lowered.compile(_CPU_OPTIONS if method.platform == "cpu" else None)
-    return lowered.compile()
+    with healing():
+        return lowered.compile()
 
 
 def _exported(chunk: Any, shapes: tuple[Any, ...], name: str, mesh: Mesh) -> Any | None:

@@ -85,7 +85,5 @@ def _urgent_first(ticks: Ticks) -> np.ndarray:
     if ticks.objective == "weighted-tardiness" and ticks.due is not None:
         return np.lexsort((ready, ticks.due))
     if ticks.weight is not None:
-        return np.argsort(
-            ready + _shortest_times(ticks) * ticks.weight.mean() / (ticks.weight + 1e-9), kind="stable"
-        )
+        return np.argsort(ready + _shortest_times(ticks) * ticks.weight.mean() / (ticks.weight + 1e-9), kind="stable")
     return np.argsort(ready, kind="stable")

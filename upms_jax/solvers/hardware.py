@@ -24,9 +24,7 @@ def advice(in_use: str, root: Path = Path("/")) -> list[str]:
         return []
     has_driver = (root / "proc/driver/nvidia/version").exists() or (root / "dev/nvidiactl").exists()
     has_driver = has_driver or ((root / "dev/dxg").exists() and bool(shutil.which("nvidia-smi")))  # under WSL
-    plugins = [
-        d.name for d in metadata.distributions() if (d.name or "").replace("_", "-").startswith("jax-cuda")
-    ]
+    plugins = [d.name for d in metadata.distributions() if (d.name or "").replace("_", "-").startswith("jax-cuda")]
     lines = []
     if has_driver or _on_bus(root, _NVIDIA, _DISPLAY):
         lines.append("An NVIDIA GPU is present, but JAX is not using it.")
@@ -50,9 +48,7 @@ def advice(in_use: str, root: Path = Path("/")) -> list[str]:
 def _on_bus(root: Path, vendor: str, classes: tuple[str, ...]) -> bool:
     for device in root.glob("sys/bus/pci/devices/*"):
         with suppress(OSError):
-            if (device / "vendor").read_text().strip() == vendor and (
-                device / "class"
-            ).read_text().startswith(classes):
+            if (device / "vendor").read_text().strip() == vendor and (device / "class").read_text().startswith(classes):
                 return True
     return False
 

@@ -29,9 +29,7 @@ def join(
     if (coordinator, processes, process_id) != (None, None, None):
         host, _, port = (coordinator or "").rpartition(":")
         if not (host and port.isdigit() and 0 < int(port) < 65536):
-            raise InputError(
-                f"--coordinator is {quoted(coordinator or '')}. Give the first process's HOST:PORT."
-            )
+            raise InputError(f"--coordinator is {quoted(coordinator or '')}. Give the first process's HOST:PORT.")
         if processes is None or process_id is None or not 0 <= process_id < processes:
             raise InputError("--coordinator needs --processes N, and a --process-id from 0 to N - 1.")
         options = {"cluster_detection_method": "deactivate"}

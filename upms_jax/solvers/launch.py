@@ -23,9 +23,7 @@ from upms_jax.solvers.search import Search
 from upms_jax.solvers.settings import PAPER_RULES, Settings
 from upms_jax.solvers.starts import best_start, warm_start
 
-_NO_TIME = (
-    "The time limit had passed before the search could start, so this is a dispatching rule's schedule."
-)
+_NO_TIME = "The time limit had passed before the search could start, so this is a dispatching rule's schedule."
 
 
 def launch(
@@ -54,11 +52,9 @@ def launch(
     prover = Prover(lead.run.instance, lead.settings, deadline) if memetic else None
     try:
         if not lead.stored and hosts.gather([deadline is not None and time.monotonic() >= deadline])[0, 0]:
-            start, bound = best_start(lead.run, lead.records.ticks), prover and prover.finish()
+            start, bound = best_start(lead.run, lead.records.ticks), prover.finish() if prover else None
             return [make_result(start, lead.settings, bound, stop_reason="time", notes=[_NO_TIME])]
-        search = _search_type(memetic)(
-            [e.records.ticks for e in entries], [e.settings for e in entries], devices
-        )
+        search = _search_type(memetic)([e.records.ticks for e in entries], [e.settings for e in entries], devices)
         return Loop(search, entries, started, prover, interruption).run()
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         if "RESOURCE_EXHAUSTED" in str(error):

@@ -68,9 +68,7 @@ class Loop:
         reason = None
         while reason is None and any(entry.result is None for entry in self.entries):
             reason = self._chunk(settling_seconds)
-        self._finish(
-            [index for index, entry in enumerate(self.entries) if entry.result is None], reason or ""
-        )
+        self._finish([index for index, entry in enumerate(self.entries) if entry.result is None], reason or "")
         return [entry.result for entry in self.entries if entry.result]
 
     def _chunk(self, settling_seconds: float) -> str | None:
@@ -131,9 +129,7 @@ class Loop:
             self.search.load([revised])
 
     def _call_back(self) -> None:
-        wishes = [
-            e.result is None and e.run.callback and e.run.callback(self._progress(e)) for e in self.entries
-        ]
+        wishes = [e.result is None and e.run.callback and e.run.callback(self._progress(e)) for e in self.entries]
         stopped = hosts.gather([wish is True or wish is np.True_ for wish in wishes]).any(axis=0)
         self._finish(np.flatnonzero(stopped).tolist(), "callback")
 
@@ -154,19 +150,19 @@ class Loop:
             seconds=now - self.started,
             value=best.value,
             overrun=best.overrun,
-            lower_bound=bound and bound.value,
+            lower_bound=bound.value if bound else None,
             evaluations=self.search.evaluations(self.steps),
             fraction=min(1.0, max(shares)) or None,
         )
 
     def _first_state(self, index: int, entry: Entry) -> Any:
-        fresh = self.search.first_state(index, entry.initial and entry.initial.sequences)
+        fresh = self.search.first_state(index, entry.initial.sequences if entry.initial else None)
         if entry.stored is None or entry.run.checkpoint is None:
             return fresh
         arrays, expected = entry.stored.arrays, named_arrays(fresh)
         if any(name not in arrays or arrays[name].dtype != x.dtype for name, x in expected.items()):
             raise checkpoint.unusable(entry.run.checkpoint, "its arrays do not fit this run")
-        return jax.tree.structure(fresh).unflatten([arrays[name] for name in expected])
+        return jax.tree.unflatten(jax.tree.structure(fresh), [arrays[name] for name in expected])
 
     def _search_seconds(self, entry: Entry) -> float:
         """Runs in a batch share its time equally."""
@@ -199,9 +195,7 @@ class Loop:
         for index in indices:
             entry, (best, ranks) = self.entries[index], bests[index]
             island = best_island(np.stack(ranks, axis=1)[None])[0]
-            found = check(
-                entry.run.instance, self.search.sequences(index, best[island]), entry.settings.objective
-            )
+            found = check(entry.run.instance, self.search.sequences(index, best[island]), entry.settings.objective)
             _require_agreement(entry.records, found)
             final = found if entry.initial is None or found.rank <= entry.initial.rank else entry.initial
             entry.result = make_result(
@@ -226,6 +220,4 @@ def _require_agreement(records: Records, checked: Schedule) -> None:
     claimed = records.improvement(records.rows[-1])
     pairs = (claimed.value, checked.value), (claimed.overrun, checked.overrun)
     if records.ticks.exact and not all(math.isclose(a, b, rel_tol=1e-11, abs_tol=1e-7) for a, b in pairs):
-        raise Disagreement(
-            f"The device and the checker disagree on value and overrun: {pairs}. Please report this."
-        )
+        raise Disagreement(f"The device and the checker disagree on value and overrun: {pairs}. Please report this.")

@@ -52,7 +52,9 @@ class MemeticSearch(Search):
         starts += seeds(self.ticks[run])
         m = len(starts[0])
         busiest = max(len(sequence) for start in starts for sequence in start)
-        length = _row_length(min(self.jobs, max(1.3 * self.jobs / m + 2, 1.1 * busiest + 1)))
+        # Enough for nearly all instances of a size, so that they share compiled code.
+        imbalance = 1.8 if self.ticks[run].objective == "total-machine-time" else 1.25
+        length = _row_length(min(self.jobs, max(imbalance * self.jobs / m + 2, 1.1 * busiest + 1)))
         rows = np.zeros((len(starts), m, length), np.uint16)
         for row, start in zip(rows, starts, strict=True):
             for k, sequence in enumerate(start):
@@ -107,9 +109,7 @@ class MemeticSearch(Search):
         def longer(jobs: np.ndarray) -> np.ndarray:
             return np.pad(jobs, [(0, 0)] * (jobs.ndim - 1) + [(0, _row_length(1.3 * length) - length)])
 
-        return state._replace(
-            members=state.members._replace(jobs=longer(state.members.jobs)), best=longer(state.best)
-        )
+        return state._replace(members=state.members._replace(jobs=longer(state.members.jobs)), best=longer(state.best))
 
 
 def _row_length(jobs: float) -> int:

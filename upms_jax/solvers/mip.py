@@ -88,8 +88,6 @@ def solve_mip(
         if arcs.grid.digits is None and value <= (answer.bound + TOLERANCE) / model.scale:
             bound = value  # without a grid to round to, optimal can only mean within the tolerance
         if answer.status != highs.OPTIMAL:
-            return MipOutcome(
-                best, min(bound, value), False, answer.status == highs.TIME_LIMIT and bound < value
-            )
+            return MipOutcome(best, min(bound, value), False, answer.status == highs.TIME_LIMIT and bound < value)
         model.exclude(answer.x)
     return MipOutcome(best, min(bound, value), infeasible=False, timed_out=False)

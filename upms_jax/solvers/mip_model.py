@@ -21,9 +21,7 @@ class Model:
 
     def __init__(self, arcs: Arcs, makespan: bool, limit: float) -> None:
         n, m, own = arcs.jobs, arcs.machines, np.arange(arcs.jobs)
-        time = (
-            np.stack([table[np.ix_(arcs.kind, arcs.kind)] for table in arcs.setup]) + arcs.processing[:, None]
-        )
+        time = np.stack([table[np.ix_(arcs.kind, arcs.kind)] for table in arcs.setup]) + arcs.processing[:, None]
         end = np.maximum(arcs.earliest[:, :, None] + time, arcs.earliest[:, None])
         time[:, own, own] = end[:, own, own] = arcs.first
         possible = np.isfinite(end) & (end <= limit * (1 + ROUNDING))
@@ -33,9 +31,7 @@ class Model:
         limit = min(limit, latest)
         largest = time[possible].max(initial=0)
         in_ticks = arcs.grid.digits is not None and max(largest, limit / n) <= LARGEST_TIME * arcs.grid.tick
-        self.scale = (
-            10.0 ** (arcs.grid.digits or 0) if in_ticks else LARGEST_TIME / (max(largest, limit / n) or 1)
-        )
+        self.scale = 10.0 ** (arcs.grid.digits or 0) if in_ticks else LARGEST_TIME / (max(largest, limit / n) or 1)
 
         def scaled(times: Any) -> Any:
             return np.rint(times * self.scale) if in_ticks else times * self.scale
@@ -70,13 +66,9 @@ class Model:
             # The paper's big-M constraints: a job ends after its predecessor, a machine after its jobs.
             link = np.arange(n * n)
             behind = ((i * n + j)[inner], z[inner], time[inner] + limit)
-            self._add_rows(
-                n * n, -math.inf, limit, behind, (link, ends[link // n], 1), (link, ends[link % n], -1)
-            )
+            self._add_rows(n * n, -math.inf, limit, behind, (link, ends[link // n], 1), (link, ends[link % n], -1))
             on = (pair, y, limit)
-            self._add_rows(
-                m * n, -math.inf, limit, on, (pair, ends[pair % n], 1), (pair, completion[pair // n], -1)
-            )
+            self._add_rows(m * n, -math.inf, limit, on, (pair, ends[pair % n], 1), (pair, completion[pair // n], -1))
 
     def _forbid_cycles(self, n: int, z: NDArray[Any], i: NDArray[Any], j: NDArray[Any]) -> None:
         """A job ranks one above its predecessor: Miller-Tucker-Zemlin, lifted by the reverse arc.
@@ -95,9 +87,7 @@ class Model:
     def sequences(self, x: NDArray[np.float64]) -> list[list[int]]:
         """Each machine's jobs in the solution `x`."""
         chosen = self._chosen(x)
-        arcs = list(
-            zip(*(part[chosen].tolist() for part in (self.machine, self.before, self.after)), strict=True)
-        )
+        arcs = list(zip(*(part[chosen].tolist() for part in (self.machine, self.before, self.after)), strict=True))
         successor = {i: j for _, i, j in arcs if i != j}
         sequences: list[list[int]] = [[] for _ in range(self.machines)]
         for k, i, j in arcs:
@@ -114,13 +104,9 @@ class Model:
     def _chosen(self, x: NDArray[np.float64]) -> NDArray[np.intp]:
         return np.flatnonzero(x[: self.machine.size] > 0.5)
 
-    def _add_variables(
-        self, count: int, most: ArrayLike, cost: float = 0, integer: bool = False
-    ) -> NDArray[Any]:
+    def _add_variables(self, count: int, most: ArrayLike, cost: float = 0, integer: bool = False) -> NDArray[Any]:
         start = sum(group[0].size for group in self._variables)
-        self._variables.append(
-            (np.full(count, cost, float), np.full(count, most, float), np.full(count, integer))
-        )
+        self._variables.append((np.full(count, cost, float), np.full(count, most, float), np.full(count, integer)))
         return start + np.arange(count)
 
     def _add_rows(self, count: int, low: float, high: float, *terms: tuple[Any, Any, Any]) -> None:
@@ -128,7 +114,5 @@ class Model:
         start = sum(group[0].size for group in self._sides)
         for term in terms:
             row, column, entry = np.broadcast_arrays(*term)
-            self._entries.append(
-                ((start + row).astype(np.int32), column.astype(np.int32), entry.astype(float))
-            )
+            self._entries.append(((start + row).astype(np.int32), column.astype(np.int32), entry.astype(float)))
         self._sides.append((np.full(count, low, float), np.full(count, high, float)))

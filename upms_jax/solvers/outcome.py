@@ -14,10 +14,8 @@ from upms_jax.version import __version__
 
 def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **facts: Any) -> Result:
     """`facts` are further fields of `Result`. Those left out are as for a run that searched nothing."""
-    libraries = {name: sys.modules.get(name) for name in ("jax", "jaxlib", "numpy", "optax", "scipy")}
-    versions = {
-        name: module.__version__ for name, module in libraries.items() if hasattr(module, "__version__")
-    }
+    libraries = ("jax", "jaxlib", "numpy", "optax", "scipy")
+    versions = {name: version for name in libraries if (version := getattr(sys.modules.get(name), "__version__", ""))}
     facts = {
         "generations": 0,
         "evaluations": 0,
@@ -33,8 +31,8 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         value=schedule.value,
         feasible=schedule.feasible,
         overrun=schedule.overrun,
-        lower_bound=bound and bound.value,
-        least_horizon=bound and bound.least_horizon,
+        lower_bound=bound.value if bound else None,
+        least_horizon=bound.least_horizon if bound else None,
         sequences=schedule.sequences,
         schedule=schedule.rows,
         method=settings.method,

@@ -28,9 +28,7 @@ class Pacer:
             return int(left > 0), 0.0
         if left < self.seconds_a_generation:
             return 0, 0.0
-        count = int(
-            min(most, 4 * self.count, max(1, min(CHUNK_SECONDS, 0.8 * left) / self.seconds_a_generation))
-        )
+        count = int(min(most, 4 * self.count, max(1, min(CHUNK_SECONDS, 0.8 * left) / self.seconds_a_generation)))
         return count, (1 - self.progress) * self.seconds_a_generation / left
 
     def ramp(self, count: int, slope: float) -> np.ndarray:

@@ -1,6 +1,5 @@
 """What a run will be once its defaults are filled in, and what it will cost. No JAX."""
 
-import math
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -29,9 +28,7 @@ def resolve(instance: Instance, settings: Settings, platform: str = "cpu", devic
     settings = replace(settings, objective=instance.resolve_objective(settings.objective))
     paper = settings.method in PAPER_RULES
     if is_unbudgeted(settings):
-        settings = replace(
-            settings, time_limit=DEFAULT_SECONDS, generations=PAPER_GENERATIONS if paper else None
-        )
+        settings = replace(settings, time_limit=DEFAULT_SECONDS, generations=PAPER_GENERATIONS if paper else None)
     if settings.method == "mip":
         return settings
     if paper:
@@ -44,9 +41,8 @@ def resolve(instance: Instance, settings: Settings, platform: str = "cpu", devic
             )
     else:
         # The number of devices must not change the result of a run that is meant to repeat.
-        islands = settings.islands or min(
-            devices if follows_clock(settings) else 2, settings.population or math.inf
-        )
+        usual = devices if follows_clock(settings) else 2
+        islands = settings.islands or min(usual, settings.population or usual)
         population = settings.population or islands * _memetic_members(instance, settings, platform)
     interval = settings.migration_interval or (50 if paper else 16)
     return replace(settings, islands=islands, population=population, migration_interval=interval)

@@ -1,5 +1,6 @@
 """One run's record of new bests, and the stopping rules that depend on them alone."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -44,7 +45,7 @@ class Records:
         stall, stalled = self.settings.stall, None
         if stall is not None:
             bests = [row[0] for row in self.rows] + [latest + 1]
-            ends = (a + stall for a, b in zip(bests, bests[1:], strict=False) if b > max(a + stall, since))
+            ends = (a + stall for a, b in itertools.pairwise(bests) if b > max(a + stall, since))
             stalled = next((max(end, since) for end in ends), None)
         stops = {
             "target": self.reaches(self.settings.target, since),

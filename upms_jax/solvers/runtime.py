@@ -36,9 +36,9 @@ def configure(device: str = "auto", *, cache: bool = True) -> None:
     import jax
 
     try:
-        if jax.config.jax_num_cpu_devices < 0 and "xla_force_host_platform_device_count" not in flags:
+        if jax.config.values["jax_num_cpu_devices"] < 0 and "xla_force_host_platform_device_count" not in flags:
             jax.config.update("jax_num_cpu_devices", usable_cores())
-        if device == "cpu" and not jax.config.jax_platforms:
+        if device == "cpu" and not jax.config.values["jax_platforms"]:
             jax.config.update("jax_platforms", "cpu")  # leaves a GPU's memory to others
     except RuntimeError:
         pass  # JAX has started, and its devices are fixed
@@ -64,9 +64,7 @@ def find_devices(device: str) -> "list[Device]":
     except (RuntimeError, AssertionError):
         remedy = _REMEDIES.get(device, "Check the variable JAX_PLATFORMS")
         kind = "device" if device == "auto" else device.upper()
-        raise InputError(
-            f"JAX sees no {kind}. {remedy}, or use --device cpu. `upms devices` says more."
-        ) from None
+        raise InputError(f"JAX sees no {kind}. {remedy}, or use --device cpu. `upms devices` says more.") from None
 
 
 def memory_bytes(devices: "list[Device]") -> int | None:

@@ -21,7 +21,7 @@ from upms_jax.solvers.runtime import process_count
 from upms_jax.solvers.settings import Settings
 
 LONGEST_CHUNK = 1024
-UNRANKED = Rank(np.int32(WORST), np.int32(WORST), np.int32(WORST))
+UNRANKED = Rank(*np.full(3, WORST, np.int32))
 
 
 class Search(ABC):
@@ -117,17 +117,18 @@ class Search(ABC):
         """Arrays of `self.state` on the host, cut into runs."""
         leaves, structure = jax.tree.flatten(to_host(tree))
         starts = range(0, self.lanes, self.island_count)
-        return [structure.unflatten([x[s : s + self.island_count] for x in leaves]) for s in starts]
+        return [jax.tree.unflatten(structure, [x[s : s + self.island_count] for x in leaves]) for s in starts]
 
     def _berth(self, run: int) -> Berth:
         count = self.island_count
-        return Berth(
-            stream=island_streams(self.settings[run].seed, count),
-            size=self.sizes.astype(np.int32),
-            instance=np.full(count, self.instances.index(self.ticks[run]), np.int32),
-            neighbour=run * count + np.roll(np.arange(count, dtype=np.int32), 1),
-            rates=for_each_island(self.rates(run), count),
-        )
+        fields: dict[str, Any] = {
+            "stream": island_streams(self.settings[run].seed, count),
+            "size": self.sizes.astype(np.int32),
+            "instance": np.full(count, self.instances.index(self.ticks[run]), np.int32),
+            "neighbour": run * count + np.roll(np.arange(count, dtype=np.int32), 1),
+            "rates": for_each_island(self.rates(run), count),
+        }
+        return Berth(**fields)
 
     def _span(self, start: int, count: int, progress: np.ndarray | None) -> Span:
         rows = self.pace(start + np.arange(max(count, 1)), progress)

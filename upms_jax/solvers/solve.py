@@ -57,9 +57,7 @@ def solve(
     with catching_signals() as interruption:
         (result,) = _solve([run], interruption)
     if interruption.number == signal.SIGTERM:
-        signal.raise_signal(
-            signal.SIGTERM
-        )  # it was meant for the caller's program; the checkpoint is safe now
+        signal.raise_signal(signal.SIGTERM)  # it was meant for the caller's program; the checkpoint is safe now
     return result
 
 
@@ -88,18 +86,14 @@ def _solve(runs: Sequence[Run], interruption: Event) -> list[Result]:
     return [results[index] for index in range(len(runs))]
 
 
-def _solve_batch(
-    runs: list[Run], stored: list[checkpoints.Checkpoint | None], interruption: Event
-) -> list[Result]:
+def _solve_batch(runs: list[Run], stored: list[checkpoints.Checkpoint | None], interruption: Event) -> list[Result]:
     lead = runs[0]
     started = time.monotonic() if lead.started is None else lead.started
     if lead.settings.method == "mip":
         from upms_jax.solvers.exact import run_mip
 
         if lead.settings.device not in ("auto", "cpu"):
-            raise InputError(
-                "The method mip runs on the CPU. Leave the device out, or choose another method."
-            )
+            raise InputError("The method mip runs on the CPU. Leave the device out, or choose another method.")
         return [run_mip(lead, started, interruption)]
     from upms_jax.solvers.launch import launch
 

@@ -31,28 +31,19 @@ def fit_start(instance: Instance, start: Start) -> Sequences:
         start = plan
     if isinstance(start, Mapping):
         number = {name: j for j, name in enumerate(instance.jobs)}
-        start = [
-            [number[name] for name in start.get(machine, ()) if name in number]
-            for machine in instance.machines
-        ]
+        start = [[number[name] for name in start.get(machine, ()) if name in number] for machine in instance.machines]
         if not any(start):
-            raise InputError(
-                "The warm start shares no job and machine names with the instance. Give another one."
-            )
+            raise InputError("The warm start shares no job and machine names with the instance. Give another one.")
     return _allowed(instance, start)
 
 
 def _allowed(instance: Instance, sequences: Any) -> Sequences:
     if not is_list(sequences) or len(sequences) != instance.n_machines or not all(map(is_list, sequences)):
-        raise InputError(
-            f"The warm start is not a result, a file or {instance.n_machines} lists of job indices."
-        )
+        raise InputError(f"The warm start is not a result, a file or {instance.n_machines} lists of job indices.")
     seen: set[int] = set()
     for j in (j for sequence in sequences for j in sequence):
         if not isinstance(j, Integral) or not 0 <= int(j) < instance.n_jobs or j in seen:
-            raise InputError(
-                f"The warm start holds {quoted(j)}. Use each of 0 to {instance.n_jobs - 1} at most once."
-            )
+            raise InputError(f"The warm start holds {quoted(j)}. Use each of 0 to {instance.n_jobs - 1} at most once.")
         seen.add(int(j))
     eligible = instance.eligible
     return [[int(j) for j in sequence if eligible[j, k]] for k, sequence in enumerate(sequences)]

@@ -35,9 +35,7 @@ def measurements(
     platform = devices[0].platform
     for size in populations or ((400, 4096, 65536) if platform == "cpu" else (4096, 65536, 2**20)):
         islands = min(size, len(devices))
-        require_memory(
-            instance, Settings(method="ga-dr-p", population=size, islands=islands), 1, list(devices)
-        )
+        require_memory(instance, Settings(method="ga-dr-p", population=size, islands=islands), 1, list(devices))
         for rule in RULES:
             yield measure_evaluate(instance, rule, size, devices[0], seconds)
         yield measure_method(instance, "ga-dr-p", seconds, population=size, islands=islands, device=platform)
@@ -53,9 +51,7 @@ def measure_evaluate(instance: Instance, rule: str, size: int, device: Any, seco
     for member in np.unique(np.linspace(0, size - 1, CHECKED_MEMBERS).astype(int)):
         schedule = check(instance, dispatch(ticks, chromosomes[member], rule))
         if (schedule.value, schedule.overrun) != (values[member], overruns[member]):
-            raise Disagreement(
-                f"Rule {rule}, member {member}: {values[member]} on the device, {schedule.value} here."
-            )
+            raise Disagreement(f"Rule {rule}, member {member}: {values[member]} on the device, {schedule.value} here.")
     calls: list[float] = []
     while not calls or sum(calls) < seconds:
         began = time.perf_counter()

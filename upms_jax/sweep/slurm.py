@@ -64,9 +64,7 @@ class ShardCommand:
         return DelayedSubmission(ShardCommand(self.arguments))
 
 
-def submit(
-    grid: Grid, slurm: Slurm, folder: Folder, device: str, cluster: str = "slurm"
-) -> tuple[list[Any], Path]:
+def submit(grid: Grid, slurm: Slurm, folder: Folder, device: str, cluster: str = "slurm") -> tuple[list[Any], Path]:
     """Submit each shard that lacks runs. Returns submitit's jobs and the folder of their logs."""
     submitit = _require_submitit(cluster)
     out = folder.path.resolve()
@@ -118,9 +116,7 @@ def queue_states(grid: Grid, folder: Folder) -> Counter[str] | None:
 
 def _require_submitit(cluster: str) -> Any:
     if cluster == "slurm" and not (shutil.which("sbatch") and shutil.which("srun")):
-        raise InputError(
-            "The config has a [slurm] table, and Slurm is not here. Add --local to run without it."
-        )
+        raise InputError("The config has a [slurm] table, and Slurm is not here. Add --local to run without it.")
     try:
         import submitit
     except ImportError:

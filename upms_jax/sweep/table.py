@@ -54,9 +54,7 @@ class RunTable:
             return {"feasible": False, "status": "failed", "error": run.failure} if run.failure else {}
         cells = {name: getattr(run.result, name) for name in (*_OUTCOME, *_EFFORT)}
         # Where the config left a setting to the method, show what the method chose.
-        cells |= {
-            name: run.result.settings.get(name) for name in _SETTINGS if getattr(run.settings, name) is None
-        }
+        cells |= {name: run.result.settings.get(name) for name in _SETTINGS if getattr(run.settings, name) is None}
         cells |= {"generations_done": run.result.generations, "result_file": f"results/{run.key}.json"}
         self._finished[run.key] = cells
         return cells

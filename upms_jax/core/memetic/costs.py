@@ -31,9 +31,7 @@ class Prices(NamedTuple):
 
 
 def priced(price: Float32[Array, "..."], ticks: Int32[Array, "..."]) -> Int32[Array, "..."]:
-    return lax.clamp(jnp.float32(-DEAREST), price * ticks.astype(jnp.float32), jnp.float32(DEAREST)).astype(
-        jnp.int32
-    )
+    return lax.clamp(jnp.float32(-DEAREST), price * ticks.astype(jnp.float32), jnp.float32(DEAREST)).astype(jnp.int32)
 
 
 def change_cost(
@@ -113,9 +111,7 @@ def weighted_insertion(
     window = lax.dynamic_slice_in_dim(parts, start, WINDOW, 1, allow_negative_indices=False)
     late = jnp.where((positions(row) >= start + WINDOW) & (slack == 0), row[WEIGHT], 0).sum(dtype=jnp.int32)
     others = _pushed(*window) + late * jnp.maximum(window[0] - take(row[IDLE], start + WINDOW - 1), 0)
-    return own + lax.dynamic_update_slice_in_dim(
-        jnp.zeros_like(own), others, start, 0, allow_negative_indices=False
-    )
+    return own + lax.dynamic_update_slice_in_dim(jnp.zeros_like(own), others, start, 0, allow_negative_indices=False)
 
 
 def _pushed(

@@ -72,12 +72,8 @@ class Memetic:
                 take(island.members.totals, other % berth.size),
             )
             jobs, totals = choose(other == berth.size, immigrant, native)
-            rises = machine_rises(
-                tables, set_prices(tables, member, island.best_rank, pace), member.totals, totals
-            )
-            taken = better_groups(member.jobs, jobs, rises, len(tables.columns)) & happens(
-                bits[1], pace[MATING]
-            )
+            rises = machine_rises(tables, set_prices(tables, member, island.best_rank, pace), member.totals, totals)
+            taken = better_groups(member.jobs, jobs, rises, len(tables.columns)) & happens(bits[1], pace[MATING])
             return member._replace(
                 jobs=jnp.where(taken[:, None], jobs, member.jobs),
                 totals=jnp.where(taken, totals, member.totals),
@@ -111,9 +107,7 @@ def anneal(
         rank = rank_of(tables, plan)
         return choose(outranks(rank, best[1]), (jobs_in(plan), rank), best)
 
-    def move(
-        turn: Array, carry: tuple[Plan, tuple[Array, Rank], Array]
-    ) -> tuple[Plan, tuple[Array, Rank], Array]:
+    def move(turn: Array, carry: tuple[Plan, tuple[Array, Rank], Array]) -> tuple[Plan, tuple[Array, Rank], Array]:
         plan, best, stirred = carry
         draws = take(bits, turn)
         longest = lax.argmax(plan.totals[COMPLETION], 0, jnp.int32)
@@ -124,10 +118,5 @@ def anneal(
 
     start = plan, keep(plan, (island.best, island.best_rank)), jnp.int32(0)
     plan, best, stirred = lax.fori_loop(jnp.int32(0), moves, move, start)
-    return adapt(
-        tables,
-        member._replace(jobs=jobs_in(plan), totals=plan.totals),
-        best[1],
-        stirred * (ONE // MOVES),
-        pace,
-    ), *best
+    member = member._replace(jobs=jobs_in(plan), totals=plan.totals)
+    return adapt(tables, member, best[1], stirred * (ONE // MOVES), pace), best[0], best[1]

@@ -47,7 +47,7 @@ class Loose(NamedTuple):
     """The jobs that wait to be put back: their entries, the machines they left, and when they ended there."""
 
     jobs: Int32[Array, "3 slot"]
-    count: Scalar
+    size: Scalar
 
 
 def propose(
@@ -80,30 +80,24 @@ def ruin(tables: Tables, plan: Plan, seed: Scalar, bits: UInt32[Array, "string 2
 
     def remove_string(carry: tuple[Plan, Loose], bits: UInt32[Array, "2"]) -> tuple[tuple[Plan, Loose], None]:
         plan, loose = carry
-        entry, _, time = take(loose.jobs.T, _pick(bits[0], 0, loose.count))
+        entry, _, time = take(loose.jobs.T, _pick(bits[0], 0, loose.size))
         shortlist = _shortlist(tables, entry, bits[0] >> 8)
         place = jnp.minimum(_pick(bits[0], 16, shortlist.size), _pick(bits[0], 24, shortlist.size))
-        k = jnp.where(loose.count == 0, seed, take(shortlist, place))
+        k = jnp.where(loose.size == 0, seed, take(shortlist, place))
         row, count = edit.row_of(plan, k), take(plan.totals[COUNT], k)
         at = _pick(bits[1], 16, count, width=16)
         if tables.timed:
             at = jnp.where(
-                (loose.count == 0) | (bits[0] & 0x3000 == 0), at, (body(row[END]) < time).sum(dtype=jnp.int32)
+                (loose.size == 0) | (bits[0] & 0x3000 == 0), at, (body(row[END]) < time).sum(dtype=jnp.int32)
             )
         length = jnp.minimum(1 + _pick(bits[1], 0, LONGEST_STRING), count)
         start = lax.clamp(jnp.int32(0), at - _pick(bits[1], 8, length), count - length)
         row, string = edit.removed(tables, k, row, start, length)
-        string = jnp.stack(
-            [string[ENTRY], jnp.full_like(string[ENTRY], k), string[END if tables.timed else ENTRY]]
-        )
-        jobs = lax.dynamic_update_slice_in_dim(
-            loose.jobs, string, loose.count, 1, allow_negative_indices=False
-        )
-        return (edit.with_row(tables, plan, k, row), Loose(jobs, loose.count + length)), None
+        string = jnp.stack([string[ENTRY], jnp.full_like(string[ENTRY], k), string[END if tables.timed else ENTRY]])
+        jobs = lax.dynamic_update_slice_in_dim(loose.jobs, string, loose.size, 1, allow_negative_indices=False)
+        return (edit.with_row(tables, plan, k, row), Loose(jobs, loose.size + length)), None
 
-    return lax.scan(
-        remove_string, (plan, Loose(jnp.zeros((3, MOST_REMOVED), jnp.int32), jnp.int32(0))), bits
-    )[0]
+    return lax.scan(remove_string, (plan, Loose(jnp.zeros((3, MOST_REMOVED), jnp.int32), jnp.int32(0))), bits)[0]
 
 
 def recreate(
@@ -112,17 +106,17 @@ def recreate(
     """Put each job back at its cheapest position, in a mixed order. Also says if one found no free place."""
     # A prime stride visits every slot once.
     first, stride = (
-        _pick(bits[-1], 0, loose.count),
+        _pick(bits[-1], 0, loose.size),
         take(jnp.array([13, 17, 19, 23, 29, 31, 37, 41], jnp.int32), bits[-1] >> 29),
     )
 
     def put_back(turn: Scalar, carry: tuple[Plan, Array]) -> tuple[Plan, Array]:
-        entry, home, time = take(loose.jobs.T, lax.rem(first + turn * stride, loose.count))
+        entry, home, time = take(loose.jobs.T, lax.rem(first + turn * stride, loose.size))
         plan, stuck = insert(tables, prices, carry[0], entry, home, time, take(bits, turn), platform)
         return plan, carry[1] | stuck
 
     with jax.named_scope("recreate"):
-        return lax.fori_loop(jnp.int32(0), loose.count, put_back, (plan, jnp.bool_(False)))
+        return lax.fori_loop(jnp.int32(0), loose.size, put_back, (plan, jnp.bool_(False)))
 
 
 def insert(
@@ -137,9 +131,7 @@ def insert(
 ) -> tuple[Plan, Bool[Array, ""]]:
     """Best insertion, as one more dispatching rule: every position on a shortlist of machines is scored."""
     machines = _shortlist(tables, entry, bits)
-    machines = jnp.where(
-        (positions(machines) == machines.size - 1) & (machines != home).all(), home, machines
-    )
+    machines = jnp.where((positions(machines) == machines.size - 1) & (machines != home).all(), home, machines)
 
     def offer(k: Scalar) -> Int32[Array, "4"]:
         """The cost, the position and the two new setups of the best insertion on one machine."""
@@ -228,6 +220,4 @@ def _shortlist(tables: Tables, entry: Scalar, bits: UInt32[Array, ""]) -> Int32[
 
 def _pick(bits: UInt32[Array, ""], skip: int, limit: Scalar | int, width: int = 8) -> Scalar:
     """A number under `limit`, from `width` of the bits. One draw serves several small choices."""
-    return ((bits >> skip & (1 << width) - 1) * jnp.asarray(limit).astype(jnp.uint32) >> width).astype(
-        jnp.int32
-    )
+    return ((bits >> skip & (1 << width) - 1) * jnp.asarray(limit).astype(jnp.uint32) >> width).astype(jnp.int32)

@@ -9,9 +9,7 @@ from upms_jax.core.indexing import take
 Jobs = Integer[Array, "machine position"]
 
 
-def better_groups(
-    mine: Jobs, theirs: Jobs, rises: Int32[Array, " machine"], capacity: int
-) -> Bool[Array, " machine"]:
+def better_groups(mine: Jobs, theirs: Jobs, rises: Int32[Array, " machine"], capacity: int) -> Bool[Array, " machine"]:
     """The machines whose rows `mine` should take from `theirs`. `rises` is what each of those costs more.
 
     Machines fall into groups that hold the same jobs in both schedules, and each group can come from

@@ -48,9 +48,7 @@ def setups_around(
     return into.astype(jnp.int32), out.astype(jnp.int32)
 
 
-def column_of(
-    tables: Tables, entry: Int32[Array, "..."], k: Int32[Array, "..."]
-) -> Int32[Array, "... plane"]:
+def column_of(tables: Tables, entry: Int32[Array, "..."], k: Int32[Array, "..."]) -> Int32[Array, "... plane"]:
     _, m, planes = tables.columns.shape
     return take(tables.columns.reshape(-1, planes), job_of(entry) * m + k)
 
@@ -78,9 +76,7 @@ def jobs_in(plan: Plan) -> Integer[Array, "machine position"]:
 
 
 def rank_of(tables: Tables, plan: Plan) -> Rank:
-    return rank(
-        tables.objective, plan.totals[COMPLETION], plan.totals[WEIGHTED].sum(dtype=jnp.int32), tables.horizon
-    )
+    return rank(tables.objective, [plan.totals[COMPLETION]], plan.totals[WEIGHTED].sum(dtype=jnp.int32), tables.horizon)
 
 
 def retime(tables: Tables, row: Row) -> tuple[Row, Int32[Array, "3"]]:
@@ -147,9 +143,7 @@ def removed(
         return lax.dynamic_slice_in_dim(stored, 1 + first, size, 1, allow_negative_indices=False)
 
     joint = setup_between(tables, k, take(stored[ENTRY], start), take(stored[ENTRY], 1 + start + length))
-    behind = jnp.where(
-        (_planes(stored) == SETUP) & (position == start), joint, onwards(length, position.size)
-    )
+    behind = jnp.where((_planes(stored) == SETUP) & (position == start), joint, onwards(length, position.size))
     return jnp.where(position < start, body(stored), behind), onwards(start, LONGEST_STRING)
 
 
@@ -157,9 +151,7 @@ def exchanged(tables: Tables, k: Scalar, row: Row, i: Scalar, j: Scalar, end: Sc
     """`row` with the segments i:j and j:end in the other order."""
     position = positions(row)
     source = jnp.where(position < i + end - j, position + j - i, position + j - end)
-    return _with_setups(
-        tables, k, take(row.T, jnp.where((position >= i) & (position < end), source, position)).T
-    )
+    return _with_setups(tables, k, take(row.T, jnp.where((position >= i) & (position < end), source, position)).T)
 
 
 def _with_setups(tables: Tables, k: Scalar, row: Row) -> Row:

@@ -41,18 +41,14 @@ def set_prices(tables: Tables, member: Member, best: Rank, pace: Int32[Array, "5
     time, excess, lateness = member.stress * unit, EXCESS_PRICE * unit, unit / tables.typical_weight
     if tables.weighted:
         # Ties in tardiness go to the lower makespan, which is sought once tardiness is 0 or time is nearly up.
-        tidying = ((pace[TIDYING] != SEARCHING) | (best.value == 0)) & (
-            tables.objective == "weighted-tardiness"
-        )
+        tidying = ((pace[TIDYING] != SEARCHING) | (best.value == 0)) & (tables.objective == "weighted-tardiness")
         # Before that, time only guides the search, and matters less as it cools.
         time = jnp.where(tidying, time, jnp.minimum(TIME_PRICE, 2 * heat) * unit)
         excess, lateness = jnp.where(tidying, excess, 0), jnp.where(tidying, 64 * lateness, lateness)
     return Prices(time, excess, member.limit, member.penalty * unit, lateness, heat * STEP_COST)
 
 
-def adapt(
-    tables: Tables, member: Member, best: Rank, stirred: Int32[Array, ""], pace: Int32[Array, "5"]
-) -> Member:
+def adapt(tables: Tables, member: Member, best: Rank, stirred: Int32[Array, ""], pace: Int32[Array, "5"]) -> Member:
     """`stirred` is the share of the generation's moves that cost about one temperature.
 
     Steering by that share needs no knowledge of the instance's scale.
@@ -60,9 +56,7 @@ def adapt(
     wanted, completion = jnp.maximum(pace[STIRRING], 1), member.totals[COMPLETION]
     heat = _scaled(member.heat, jnp.maximum(wanted - stirred, -3 * wanted) * pace[GAIN] // wanted)
     least = jnp.where(tables.weighted & (best.value > 0), LEAST_WEIGHTED_HEAT, 2**-11)
-    penalty = _scaled(
-        member.penalty, jnp.where(completion.max() > tables.horizon, PENALTY_RISE, -PENALTY_FALL)
-    )
+    penalty = _scaled(member.penalty, jnp.where(completion.max() > tables.horizon, PENALTY_RISE, -PENALTY_FALL))
     member = member._replace(
         heat=jnp.clip(heat, least, 16 if tables.weighted else 2), penalty=jnp.clip(penalty, 0.05, 2**14)
     )

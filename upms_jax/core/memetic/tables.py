@@ -53,9 +53,7 @@ def build_tables(ticks: Ticks) -> Tables:
     timed = ticks.release is not None or ticks.weight is not None
     columns = np.zeros((_capacity(n + 1), m, IDLE + 1 if timed else EARLIEST_END), np.int32)
     jobs = columns[1 : n + 1]
-    jobs[..., ENTRY] = ((ticks.kind.astype(np.uint32) + 1) << 16 | np.arange(1, n + 1)).astype(np.int32)[
-        :, None
-    ]
+    jobs[..., ENTRY] = ((ticks.kind.astype(np.uint32) + 1) << 16 | np.arange(1, n + 1)).astype(np.int32)[:, None]
     jobs[..., SETUP] = ticks.first + ticks.available
     jobs[..., PROCESSING] = ticks.processing
     if ticks.release is not None:
@@ -95,9 +93,7 @@ def _pairs(ticks: Ticks) -> tuple[Integer[np.ndarray, " pair"], ...]:
     flats = tuple(_aligned_zeros(matrices * _capacity(kinds) ** 2, dtype) for _ in range(1 if halves else 2))
     tables = [flat[: matrices * kinds**2].reshape(kinds, matrices, kinds) for flat in flats]
     for k, setup in enumerate(ticks.setup.view(np.uint32)):
-        for table, part in zip(
-            tables, [setup << half | setup.T] if halves else [setup.T, setup], strict=True
-        ):
+        for table, part in zip(tables, [setup << half | setup.T] if halves else [setup.T, setup], strict=True):
             table[1:, k, 1:] = part
     return flats
 

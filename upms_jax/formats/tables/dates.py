@@ -96,9 +96,7 @@ class Dates:
         if not isinstance(cell, str):
             return None
         if self.near is None and date_readings(cell, datetime(2000, 7, 1)) and not date_readings(cell, None):
-            raise Unreadable(
-                f"the date {quoted(cell)} has no year. Add it, or give --plan-start and --date-order."
-            )
+            raise Unreadable(f"the date {quoted(cell)} has no year. Add it, or give --plan-start and --date-order.")
         if not (moments := date_readings(cell, self.near)):
             return None
         if self.order is not None:
@@ -113,9 +111,7 @@ class Dates:
         moments = self._likely(cell) or moments
         choices = {o: m for o, m in moments.items() if o in self.possible} or moments
         if len(set(choices.values())) > 1:
-            ways = " or ".join(
-                f"--date-order {order} ({moment:%d %b %Y})" for order, moment in choices.items()
-            )
+            ways = " or ".join(f"--date-order {order} ({moment:%d %b %Y})" for order, moment in choices.items())
             raise Unreadable(f"the date {quoted(cell)} can be read in several ways. Give {ways}.")
         return next(iter(choices.values()))
 

@@ -96,15 +96,11 @@ def _orders(table: Table, entries: list[Entry]) -> dict[str, list[Entry]]:
         orders[machine] = by_start
     differ = f"{table.where}: on {listed(disputed)} the order of the rows is not that of the starts."
     if disputed and grouped and not retimed:
-        notify(
-            f"{differ} No start was changed, so the rows count. To go by the starts, sort the rows by them."
-        )
+        notify(f"{differ} No start was changed, so the rows count. To go by the starts, sort the rows by them.")
     elif disputed:
         notify(f"{differ} The starts count. To go by the rows, delete the columns of start times.")
     if any(entry.retimed and entry.start is not None for entry in entries) and table.has("end"):
-        notify(
-            f"{table.where}: a start sets only the order. Each job is timed as early as that order allows."
-        )
+        notify(f"{table.where}: a start sets only the order. Each job is timed as early as that order allows.")
     return orders
 
 

@@ -83,9 +83,7 @@ class Jobs:
                 if column.role == "weight" and column.unit and key(column.unit.measure or "") in MASSES:
                     column.role = None
             if (found := table.find("weight")) and key(found.name) == "priority":
-                notify(
-                    f"{table.where}: {quoted(found.header)} is the weight, so a larger number counts more."
-                )
+                notify(f"{table.where}: {quoted(found.header)} is the weight, so a larger number counts more.")
         weights = self.collect("weight", Values.number)
         return weights and [1 if weight is None else weight for weight in weights]
 

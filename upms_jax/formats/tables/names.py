@@ -43,9 +43,7 @@ class Names:
         index = None if form is None else self.loose[form]
         if index is not None and isinstance(form, Decimal) and not self.told:
             self.told = True
-            notify(
-                f"The name {quoted(name)} is taken for {quoted(self.names[index])}, which is the same number."
-            )
+            notify(f"The name {quoted(name)} is taken for {quoted(self.names[index])}, which is the same number.")
         return index
 
     def add(self, name: str) -> int:

@@ -29,9 +29,7 @@ AMOUNT = re.compile(r"(\d[\d.,]*) ?([a-z]+)\.? ?", re.ASCII)
 def normal(text: str) -> str:
     """Plain digits, spaces and signs. Raised digits and fractions are left, so that 10² is not 102."""
     if not text.isascii():
-        text = "".join(
-            c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text
-        )
+        text = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
     return text.replace("−", "-")
 
 

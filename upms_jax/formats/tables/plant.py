@@ -72,9 +72,7 @@ def _listed_jobs(table: Table, clock: Clock) -> Jobs:
     return Jobs(names, Listing(Values(table, clock), {row: job for job, row in enumerate(table.rows)}))
 
 
-def _machine_states(
-    table: Table | None, machines: Names, clock: Clock
-) -> tuple[list[float] | None, list[str | None]]:
+def _machine_states(table: Table | None, machines: Names, clock: Clock) -> tuple[list[float] | None, list[str | None]]:
     """When each machine is free, and the family it is set up for. The table's rows are the first machines."""
     mounted: list[str | None] = [None] * len(machines)
     if table is None:

@@ -90,9 +90,7 @@ class Processing:
             table.name(table.top, column, "machine")
             index = self.machines.add(column.name or column.header) if index is None else index
             if index in self.columns.values():
-                raise table.error(
-                    table.top, column, f"machine {quoted(column.name)} has two columns. Keep one."
-                )
+                raise table.error(table.top, column, f"machine {quoted(column.name)} has two columns. Keep one.")
             self.columns[column] = index
             with located(table.where):
                 require_size(1, len(self.machines))
@@ -201,13 +199,9 @@ class Processing:
             if not members[row] or _is_not_eligible(table.cell(row, column)):
                 continue
             if column.unit is None or column.unit.kind not in ("rate", "unit_time"):
-                times[members[row] if len(members[row]) > 1 else members[row][0], k] = values.duration(
-                    row, column
-                )
+                times[members[row] if len(members[row]) > 1 else members[row][0], k] = values.duration(row, column)
             else:
-                times[members[row], k] = _from_rate(
-                    values, row, column, [quantities[j] for j in members[row]]
-                )
+                times[members[row], k] = _from_rate(values, row, column, [quantities[j] for j in members[row]])
         for job in np.flatnonzero(np.isnan(times).all(axis=1)):
             raise table.error(
                 next(row for row in table.rows if job in members[row]),
@@ -222,9 +216,7 @@ class Processing:
             )
         return times
 
-    def releases(
-        self, values: Values, members: dict[int, list[int]], jobs: Jobs
-    ) -> NDArray[np.float64] | None:
+    def releases(self, values: Values, members: dict[int, list[int]], jobs: Jobs) -> NDArray[np.float64] | None:
         """Rows of job and machine may each have a release of their own."""
         if self.machine is None or (column := self.table.find("release")) is None:
             return None
@@ -277,9 +269,7 @@ class Processing:
         ]
         measures = {key(c.unit.measure or ""): c.header for c in columns if c.unit is not None}
         if len(clash := [header for measure, header in measures.items() if measure not in COUNTS]) > 1:
-            raise InputError(
-                f"{table.where}: {listed(clash)} measure in different units. Use the same for all."
-            )
+            raise InputError(f"{table.where}: {listed(clash)} measure in different units. Use the same for all.")
         return quantities
 
 
@@ -292,9 +282,7 @@ def _from_rate(values: Values, row: int, column: Column, quantities: list[float]
         raise values.table.error(row, column, "the rate is 0. Empty the cell if the job cannot run here.")
     times = [values.scaled(q * number if per_unit else q / number, unit, row, column) for q in quantities]
     if not 0 <= min(times) <= max(times) <= MAX_TIME:
-        raise values.table.error(
-            row, column, f"this gives a time outside 0 to {MAX_TIME:g}. Check the units."
-        )
+        raise values.table.error(row, column, f"this gives a time outside 0 to {MAX_TIME:g}. Check the units.")
     return times
 
 

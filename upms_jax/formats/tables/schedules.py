@@ -70,9 +70,7 @@ def _date_columns(columns: Columns, instance: Instance) -> Columns:
         keys = [key for key in ("setup_start", "start", "end", "due") if key in columns]
         return {f"{key}_date": [moment(time) for time in columns[key]] for key in keys}
     except OverflowError:
-        notify(
-            "The schedule is written without dates, as some would be past the year 9999. Check the time unit."
-        )
+        notify("The schedule is written without dates, as some would be past the year 9999. Check the time unit.")
         return {}
 
 

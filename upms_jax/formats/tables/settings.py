@@ -67,9 +67,7 @@ class Settings:
         cell = self.table.cell(*self.cells["plan_start"])
         try:
             if (start := Dates(options.date_order, (), None).parse(cell)) is None or start.year < 1905:
-                raise Unreadable(
-                    f"{quoted(text_of(cell))} is not a date. Enter one such as 2027-03-01 06:00."
-                )
+                raise Unreadable(f"{quoted(text_of(cell))} is not a date. Enter one such as 2027-03-01 06:00.")
         except Unreadable as problem:
             raise self.table.error(*self.cells["plan_start"], str(problem)) from None
         return start

@@ -67,11 +67,7 @@ class SetupTable:
                 yield row, self.columns[0], label, table.name(row, self.after, "family or job")
             for column, name in targets.items():
                 if column.used:
-                    yield (
-                        (row, column, name, label)
-                        if self.before.role == "after"
-                        else (row, column, label, name)
-                    )
+                    yield ((row, column, name, label) if self.before.role == "after" else (row, column, label, name))
 
     def machine_of(self, row: int, machines: Names) -> int | None:
         table, name = self.table, self.machine_name
@@ -149,9 +145,7 @@ class Setups:
         families = Names()
         kind = np.array([families.add(spelling[fold(name)]) for name in given])
         known = [None if name is None else families.find(name) for name in mounted]
-        initial = [
-            families.add(name) if name and f is None else f for name, f in zip(mounted, known, strict=True)
-        ]
+        initial = [families.add(name) if name and f is None else f for name, f in zip(mounted, known, strict=True)]
         arguments: dict[str, Any] = {"families": families.names, "family": [families.names[f] for f in kind]}
         if any(mounted):
             arguments["initial_family"] = [None if f is None else families.names[f] for f in initial]
@@ -185,9 +179,7 @@ class Setups:
                 to = np.unique(kind[eligible[:, k]])
                 sources = np.append(to, [mounted] if mounted is not None else [count] * has_first).astype(int)
                 for a, b in np.argwhere(np.isnan(times[k % len(times)][np.ix_(sources, to)]))[:1]:
-                    raise self._missing(
-                        [*kinds.names, "start"][sources[a]], kinds.names[to[b]], k, len(times)
-                    )
+                    raise self._missing([*kinds.names, "start"][sources[a]], kinds.names[to[b]], k, len(times))
         elif self.tables:
             labels = Names(self.labels)
             if absent := [name for name in kinds.names if labels.find(name) is None]:
@@ -211,9 +203,7 @@ class Setups:
         layer(None)
         index = {label: kinds.find(label) for label in self.labels}
         # Where both 1.1 and 1.10 are listed, one does not stand for the other.
-        spelt = {
-            i: label for label, i in index.items() if i is not None and fold(label) == fold(kinds.names[i])
-        }
+        spelt = {i: label for label, i in index.items() if i is not None and fold(label) == fold(kinds.names[i])}
         index |= {label: None for label, i in index.items() if i in spelt and fold(label) != fold(spelt[i])}
         for source in self.tables:
             table, values = source.table, Values(source.table, clock)
@@ -221,11 +211,7 @@ class Setups:
             for row, column, before, after in source.entries(kinds):
                 a, b = (index[name] if name in index else kinds.find(name) for name in (before, after))
                 a = count if a is None and key(before) in START else a
-                if (
-                    a is None
-                    or b is None
-                    or (a == b and table.cell(row, column) in ("-", "–", "—", "x", "X"))
-                ):
+                if a is None or b is None or (a == b and table.cell(row, column) in ("-", "–", "—", "x", "X")):
                     continue
                 if (time := values.duration(row, column)) is None:
                     continue

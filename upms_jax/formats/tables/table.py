@@ -59,9 +59,7 @@ class Table:
         top = self._find_header(filled[:HEADER_SEARCH_ROWS], keys, matrix)
         if top is None and not headless:
             names = [name for role in keys for name in vocabulary[role][:3]]
-            raise InputError(
-                f"{self.where}: no row has a header such as {listed(names)}. Add a row of column names."
-            )
+            raise InputError(f"{self.where}: no row has a header such as {listed(names)}. Add a row of column names.")
         self.top = -1 if top is None else top
         self.rows = [row for row in filled if row > self.top]
         width = max(len(sheet.rows[row]) for row in filled if row >= self.top)
@@ -100,9 +98,7 @@ class Table:
                 best, top = (len(roles), widths[row]), row
         if top is None and matrix:
             full = max(counts.values())
-            top = next(
-                r for r in rows if counts[r] == full or (counts[r] == full - 1 and self._cornerless(r))
-            )
+            top = next(r for r in rows if counts[r] == full or (counts[r] == full - 1 and self._cornerless(r)))
         return top
 
     def _cornerless(self, row: int) -> bool:
@@ -209,9 +205,7 @@ class Table:
         """Tell the user what was left out or assumed, once the table has been read."""
         if self.skipped:
             first = [next(text_of(c) for c in self.sheet.rows[row] if c != "") for row in self.skipped]
-            notify(
-                f"{self.where}: skipped as titles or totals, row {_numbers(self.skipped)}: {listed(first)}."
-            )
+            notify(f"{self.where}: skipped as titles or totals, row {_numbers(self.skipped)}: {listed(first)}.")
         for column in self.columns:
             if column.used and column.role and key(column.name) in DOUBTFUL:
                 role = self.vocabulary[column.role][0]

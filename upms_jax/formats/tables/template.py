@@ -38,9 +38,7 @@ INSTRUCTIONS = (
 def write_template(source: Path, target: Path) -> None:
     """A workbook if `target` ends in .xlsx, or a folder if it has no suffix. Nothing is overwritten."""
     if target.suffix.lower() not in ("", ".xlsx"):
-        raise InputError(
-            f"{shown(target)}: end the name in .xlsx, or give no suffix for a folder of CSV files."
-        )
+        raise InputError(f"{shown(target)}: end the name in .xlsx, or give no suffix for a folder of CSV files.")
     try:
         if os.path.lexists(target) and (target.suffix or not target.is_dir() or any(target.iterdir())):
             raise InputError(f"{shown(target)} exists already. Choose another name with --out, or delete it.")

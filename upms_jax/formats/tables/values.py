@@ -151,14 +151,10 @@ class Values:
     def _length(self, cell: Cell, column: Column) -> float:
         seconds = self.numerals.seconds(cell)
         if seconds is None or seconds < 0:
-            raise Unreadable(
-                f"{quoted(text_of(cell))} is not a length of time. Enter one such as 90, 1:30 or 90 min."
-            )
+            raise Unreadable(f"{quoted(text_of(cell))} is not a length of time. Enter one such as 90, 1:30 or 90 min.")
         small = column.unit is not None and column.unit.time in ("minutes", "seconds")
         if small and isinstance(cell, str) and cell.count(":") == 1:
-            raise Unreadable(
-                f"{quoted(cell)} could be hours and minutes, or minutes and seconds. Write it as h:mm:ss."
-            )
+            raise Unreadable(f"{quoted(cell)} could be hours and minutes, or minutes and seconds. Write it as h:mm:ss.")
         return seconds
 
     def _since_start(self, cell: Cell) -> float:

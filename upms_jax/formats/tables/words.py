@@ -52,9 +52,7 @@ SETUP_COLUMNS = MACHINE | _vocabulary(
     after="to, to family, to product, to job, to order, next, after, successor",
     time="time, setup, changeover, duration, minutes, hours, seconds",
 )
-SCHEDULE_COLUMNS = (
-    {"job": JOB_COLUMNS["job"]} | MACHINE | _vocabulary(start="start, begin", end="end, finish")
-)
+SCHEDULE_COLUMNS = {"job": JOB_COLUMNS["job"]} | MACHINE | _vocabulary(start="start, begin", end="end, finish")
 SETTINGS_COLUMNS = _vocabulary(setting="setting, option, parameter, key, name", value="value")
 SETTINGS = _vocabulary(
     plan_start="plan start, start, planning start",
@@ -97,9 +95,7 @@ def key(text: str) -> str:
 def meaning(text: str, phrases: tuple[str, ...]) -> int | None:
     """The place of `text` among `phrases`. A spelling with a filler word ranks after all plain ones."""
     keys = [key(phrase) for phrase in phrases]
-    for extra, word in enumerate(
-        (key(text), key(FILLER.sub("", re.sub(r"[\W_]+", " ", fold(text)).strip())))
-    ):
+    for extra, word in enumerate((key(text), key(FILLER.sub("", re.sub(r"[\W_]+", " ", fold(text)).strip())))):
         if word in keys:
             return 2 * keys.index(word) + extra
     return None
@@ -107,9 +103,7 @@ def meaning(text: str, phrases: tuple[str, ...]) -> int | None:
 
 def role_of(text: str, vocabulary: Vocabulary) -> tuple[str, int] | None:
     """The role that a header names, and its rank among that role's names."""
-    found = [
-        (role, rank) for role, phrases in vocabulary.items() if (rank := meaning(text, phrases)) is not None
-    ]
+    found = [(role, rank) for role, phrases in vocabulary.items() if (rank := meaning(text, phrases)) is not None]
     # "Batch size" and "run time" are whole phrases, so a match without a filler word comes first.
     return min(found, key=lambda match: match[1] % 2, default=None)
 

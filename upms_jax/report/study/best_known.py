@@ -44,9 +44,7 @@ def read_best_known(path: Path, options: ReadOptions | None = None) -> list[Know
     table = Table(sheets[0].load(), COLUMNS, ("file",))
     names, values = table.require("file"), table.require("value")
     kinds, objectives = table.find("kind"), table.find("objective")
-    numerals = Numerals(
-        options.decimal, [table.cell(row, values) for row in table.rows], table.sheet.separator
-    )
+    numerals = Numerals(options.decimal, [table.cell(row, values) for row in table.rows], table.sheet.separator)
 
     def word(row: int, column: Column | None) -> str:
         return "" if column is None else fold(text_of(table.cell(row, column))).strip(".").replace(" ", "-")
@@ -93,9 +91,7 @@ def match_best_known(
     for row in sorted(rows, key=lambda row: (-row.value, row.optimal)):
         candidates = [row.name] if row.name in names else by_stem[_stem(row.name)]
         if len(candidates) != 1:
-            problems[f"matching {'several instances' if candidates else 'no instance with a run'}"].append(
-                row.name
-            )
+            problems[f"matching {'several instances' if candidates else 'no instance with a run'}"].append(row.name)
             continue
         own = runs[candidates[0]]
         objectives = [name for name in own if row.objective in (None, name)]

@@ -24,9 +24,7 @@ CAPTION = (
 )
 
 
-def quartiles(
-    scores: Sequence[Score], generations: Int[np.ndarray, " point"]
-) -> Float[np.ndarray, "3 point"]:
+def quartiles(scores: Sequence[Score], generations: Int[np.ndarray, " point"]) -> Float[np.ndarray, "3 point"]:
     """The quartiles of RPD at `generations`. A run with no feasible schedule yet counts as infinite."""
     curves = []
     for score in scores:
@@ -34,9 +32,7 @@ def quartiles(
             found = [point for point in score.result.history if not point.overrun]
             steps = [point.generation for point in found] or [score.result.generations]
             values = np.array([np.inf, *([point.value for point in found] or [score.result.value])])
-            curves.append(
-                100 * (values[np.searchsorted(steps, generations, "right")] / score.reference.value - 1)
-            )
+            curves.append(100 * (values[np.searchsorted(steps, generations, "right")] / score.reference.value - 1))
     return np.quantile(curves, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf")
 
 
@@ -66,9 +62,7 @@ def convergence_by_level(study: Study, setting: str) -> Chart | None:
     for ax, (method, all_scores) in zip(axes, groups.items(), strict=True):
         levels = [item for item in study.by_level(setting, method).items() if _last_generation(item[1])]
         places = np.unique(np.linspace(0, len(levels) - 1, MOST_LEVELS).round().astype(int))
-        for place, colour in zip(
-            places, colormaps["viridis"](np.linspace(0.85, 0, len(places))), strict=True
-        ):
+        for place, colour in zip(places, colormaps["viridis"](np.linspace(0.85, 0, len(places))), strict=True):
             level, scores = levels[place]
             generations, label = _generations(scores), marked(level_name(level), scores)
             ax.step(generations, quartiles(scores, generations)[1], where="post", color=colour, label=label)

@@ -71,9 +71,7 @@ def means_chart(study: Study) -> Chart | None:
         for place, (method, mean) in enumerate(zip(methods, test.means, strict=True)):
             error = test.half_width(place) if test.testable else None
             ax.errorbar(place, mean, error, capsize=4, markersize=5, **LOOKS[method])
-            ax.annotate(
-                f"{mean:,.2f}", (place, mean), (8, 0), textcoords="offset points", va="center", size=9
-            )
+            ax.annotate(f"{mean:,.2f}", (place, mean), (8, 0), textcoords="offset points", va="center", size=9)
         ax.set_xticks(range(len(methods)), [marked(method, scores[method]) for method in methods])
         ax.set(xlim=(-0.5, len(methods) - 0.3), ylabel="Mean RPD (%)", title=title)
     caption = (
@@ -154,9 +152,7 @@ def _level_axis(ax: Axes, lines: dict[str, dict[Level | None, list[Score]]]) -> 
     levels = sorted({level for groups in lines.values() for level in groups}, key=level_order)
     places = range(0, len(levels), -(-len(levels) // MOST_LABELS))
     labels = [level_name(levels[place]) for place in places]
-    slant: dict[str, Any] = (
-        {"rotation": 30, "ha": "right"} if len(labels) * max(map(len, labels)) > 42 else {}
-    )
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if len(labels) * max(map(len, labels)) > 42 else {}
     ax.set_xticks(places, labels, parse_math=False, **slant)
     ax.set_xlim(-0.4, len(levels) - 0.6)
     return levels
@@ -165,6 +161,4 @@ def _level_axis(ax: Axes, lines: dict[str, dict[Level | None, list[Score]]]) -> 
 def _legend_above(figure: Figure, ax: Axes) -> None:
     handles, labels = ax.get_legend_handles_labels()
     columns = 5 if figure.get_figwidth() > 5 else 3
-    figure.legend(
-        handles, labels, loc="outside upper center", ncols=columns, frameon=False, labelcolor=COLOURS["ink"]
-    )
+    figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False, labelcolor=COLOURS["ink"])

@@ -165,17 +165,13 @@ def _reference_sentence(study: Study, best: Path | None) -> str:
 def _caveats(study: Study) -> list[str]:
     """What could mislead a reader who compares the methods' means."""
     notes, instances = [], study.instances
-    if zero := [
-        name for name, (s, *_) in instances.items() if s.reference.value == 0 and not s.reference.rated
-    ]:
+    if zero := [name for name, (s, *_) in instances.items() if s.reference.value == 0 and not s.reference.rated]:
         notes.append(
             f"No RPD is given for {listed(zero)}: the reference is 0 and some runs are above it. "
             'See "At reference" and the objective values.'
         )
     claimed = {name: s.reference for name, (s, *_) in instances.items()}
-    if wrong := [
-        name for name, r in claimed.items() if r.known and r.known.optimal and r.value != r.known.value
-    ]:
+    if wrong := [name for name, r in claimed.items() if r.known and r.known.optimal and r.value != r.known.value]:
         notes.append(f"Runs beat the value given as optimal for {listed(wrong)}. Check its objective.")
     rated = {score.run.instance for score in study.scores if score.rpd is not None}
     for method, scores in study.by_method(study.scores).items():
@@ -185,9 +181,7 @@ def _caveats(study: Study) -> list[str]:
                 "so its means leave those out."
             )
     if study.varied:
-        notes.append(
-            f"A method's figures pool all levels of {', '.join(study.varied)}, unless split by them."
-        )
+        notes.append(f"A method's figures pool all levels of {', '.join(study.varied)}, unless split by them.")
     return notes
 
 

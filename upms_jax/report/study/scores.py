@@ -164,9 +164,7 @@ def make_study(objective: str, runs: Sequence[StoredRun], known: dict[str, Known
     ordered = sorted(runs, key=lambda run: (run.machines, run.jobs))
     for name, own in grouped(ordered, lambda run: run.instance).items():
         reference = _reference([run.result for run in own if run.result], known.get(name))
-        scores += [
-            Score(run, run.result if run.result and run.result.feasible else None, reference) for run in own
-        ]
+        scores += [Score(run, run.result if run.result and run.result.feasible else None, reference) for run in own]
     present = grouped(runs, lambda run: run.settings.method)
     methods = sorted(present, key=METHOD_ORDER.index)
     own_varied = {method: varied_settings(present[method]) for method in methods}

@@ -91,9 +91,7 @@ def as_text(table: Table) -> str:
     """For a terminal."""
     rows = [[column.title for column in table.shown_columns], *map(table.shown, table.rows + table.totals)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    styles = [
-        f"{'<' if c.style == 'text' else '>'}{w}" for c, w in zip(table.shown_columns, widths, strict=True)
-    ]
+    styles = [f"{'<' if c.style == 'text' else '>'}{w}" for c, w in zip(table.shown_columns, widths, strict=True)]
     return "\n".join([*("  ".join(map(format, row, styles)) for row in rows), table.footnote]).rstrip()
 
 

@@ -134,9 +134,7 @@ def left_out_table(study: Study) -> Table | None:
     for name, scores in study.instances.items():
         for method, own in study.by_method(scores).items():
             if (summary := summarise(own)).partial:
-                overruns = [
-                    score.run.result.overrun for score in own if score.run.result and not score.result
-                ]
+                overruns = [score.run.result.overrun for score in own if score.run.result and not score.result]
                 errors = Counter(score.run.failure for score in own if score.run.failure)
                 error = max(errors, key=errors.__getitem__, default="")[:300]
                 rows.append([name, method, *_counts(summary), min(overruns, default=None), error])
@@ -187,9 +185,7 @@ def combinations_table(study: Study) -> Table | None:
         return None
 
     def combination(score: Score) -> tuple[str, ...]:
-        levels = (
-            level_name(score.run.level(n)) if score.method in m else "" for n, m in study.varied.items()
-        )
+        levels = (level_name(score.run.level(n)) if score.method in m else "" for n, m in study.varied.items())
         return score.method, *levels
 
     summaries = {key: summarise(scores) for key, scores in grouped(study.scores, combination).items()}

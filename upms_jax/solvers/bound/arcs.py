@@ -35,9 +35,7 @@ class Arcs:
         self.setup = np.broadcast_to(setup, (self.machines, self.kinds, self.kinds))
         self.has_families = instance.setup is None
         self.processing = np.where(instance.eligible, instance.processing, np.inf).T.copy()
-        self.release = (
-            np.zeros((1, self.jobs)) if instance.release is None else np.atleast_2d(instance.release.T)
-        )
+        self.release = np.zeros((1, self.jobs)) if instance.release is None else np.atleast_2d(instance.release.T)
         ready = 0 if instance.available_from is None else instance.available_from
         self.first = np.maximum(self.release, (first_setups(instance) + ready).T) + self.processing
 

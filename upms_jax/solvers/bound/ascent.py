@@ -39,9 +39,7 @@ class Clock:
     @classmethod
     def allowing_for(cls, pass_seconds: float, deadline: float | None, stop: Event | None) -> "Clock":
         """A clock for an instance whose arcs take `pass_seconds` to look at once."""
-        return cls(
-            math.inf if deadline is None else deadline, CONFIRMING_PASSES * pass_seconds, stop or Event()
-        )
+        return cls(math.inf if deadline is None else deadline, CONFIRMING_PASSES * pass_seconds, stop or Event())
 
 
 def ascend(arcs: Arcs, goal: Goal, known: float, steps: int, clock: Clock, share: float = 1.0) -> float:

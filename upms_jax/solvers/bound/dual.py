@@ -47,9 +47,7 @@ def confirm(arcs: Arcs, goal: Goal, multipliers: Multipliers, deadline: float = 
     cost = np.minimum(enter - np.where(known, price, 0)[:, arcs.kind], stay)
     paid = np.where(known[:, arcs.kind], cost, np.inf).min(axis=0)
     paid = np.where(np.isfinite(paid), paid, 0)
-    ceiling = (
-        price[known].max(initial=0) + multipliers.weight.max() * arcs.first[np.isfinite(arcs.first)].max()
-    )
+    ceiling = price[known].max(initial=0) + multipliers.weight.max() * arcs.first[np.isfinite(arcs.first)].max()
     best = 0.0
     for _ in range(LIFTS):
         lifted = np.where(known, price, arcs.by_kind(enter - paid).clip(0, ceiling))

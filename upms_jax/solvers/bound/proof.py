@@ -35,9 +35,7 @@ class Bound:
     compile_seconds: float
 
 
-def lower_bound(
-    instance: Instance, objective: str | None = None, *, time_limit: float | None = None
-) -> float | None:
+def lower_bound(instance: Instance, objective: str | None = None, *, time_limit: float | None = None) -> float | None:
     """A value that no schedule within the horizon can beat. `time_limit` is in seconds.
 
     It is close to the optimum for `total-machine-time`, less so for `makespan`, and only counts each job's

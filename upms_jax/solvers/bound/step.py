@@ -70,17 +70,13 @@ def step(tables: Tables, state: State, rate: Scalar) -> State:
     mean = total / weight.sum()
     # As in `dual._bound`, with the bound rounded up to the grid and no further than just past the trial.
     tick = jnp.maximum(tables.tick, trial * NOISE)
-    makespan = tick * jnp.minimum(
-        jnp.ceil(mean * (1 - NOISE) / tick), jnp.floor(trial * (1 + NOISE) / tick) + 1
-    )
+    makespan = tick * jnp.minimum(jnp.ceil(mean * (1 - NOISE) / tick), jnp.floor(trial * (1 + NOISE) / tick) + 1)
     value = jnp.where(tables.makespan, makespan, total - limit * (weight - 1).sum())
     better = value > state.value
     best = jax.tree.map(lambda new, old: jnp.where(better, new, old), state.point, state.best)
 
     load = slope.weight
-    level = jnp.where(
-        tables.makespan, (weight * load).sum() / weight.sum(), jnp.minimum(limit, 2 * load.sum())
-    )
+    level = jnp.where(tables.makespan, (weight * load).sum() / weight.sum(), jnp.minimum(limit, 2 * load.sum()))
     move, adam = ADAM.update(slope._replace(weight=load - level), state.adam)
     weight = weight * (1 + WEIGHT_RATE * rate * move.weight)
     share = state.point.share
@@ -89,9 +85,7 @@ def step(tables: Tables, state: State, rate: Scalar) -> State:
         jnp.maximum(state.point.price + PRICE_RATE * rate * move.price, 0),
         None if share is None else jnp.maximum(share + SHARE_RATE * rate * move.share, 0),
     )
-    return State(
-        point, adam, best, jnp.where(better, value, state.value), jnp.where(better, limit, state.limit)
-    )
+    return State(point, adam, best, jnp.where(better, value, state.value), jnp.where(better, limit, state.limit))
 
 
 def relax(tables: Tables, point: Point, limit: Scalar) -> tuple[Scalar, Point]:
