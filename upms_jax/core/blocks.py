@@ -24,10 +24,12 @@ def tuning(platform: str) -> Tuning:
     return Tuning(genes=2**26, chromosomes=2**20, split_genes=2**24, unroll=4, side_by_side=True)
 
 
-def split(members: int, jobs: int, platform: str) -> tuple[int, int]:
+def split(members: int, jobs: int, platform: str, breeding: bool = True) -> tuple[int, int]:
     """A number of blocks and their size, to hold `members` chromosomes with little padding."""
     limits = tuning(platform)
-    blocks = max(1, -(-members // min(limits.chromosomes, max(8, limits.genes // jobs))))
+    most = min(limits.chromosomes, max(8, limits.genes // jobs))
+    # Decoding alone keeps much less in the cache, and inside a caller's own loop it pays for every launch.
+    blocks = -(-members // (8 * most if platform == "cpu" and not breeding else most))
     return blocks, -(-members // blocks)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import Array, Bool, Integer, Num
 
+from upms_jax.core.backend import start_jax
 from upms_jax.core.blocks import in_blocks, split, tuning
 from upms_jax.core.indexing import index_type
 from upms_jax.core.operators import among
@@ -64,6 +65,7 @@ def evaluate(
             "Use a larger time unit or smaller weights, or pass exact=False to allow rounding."
         )
     population = _as_population(population, instance.n_jobs)
+    start_jax()
     if isinstance(population, jax.core.Tracer):
         ranks = rank_population(prepared.tables, population, jax.default_backend())
     else:
@@ -97,7 +99,7 @@ def sharded_evaluator(mesh: Mesh, platform: str) -> Any:
 
 def _over_members(function: Any, population: Integer[Array, "member job"], platform: str) -> Any:
     members, jobs = population.shape
-    blocks, size = split(members, jobs, platform)
+    blocks, size = split(members, jobs, platform, breeding=False)
     padded = jnp.pad(population, ((0, blocks * size - members), (0, 0)))
     return jax.tree.map(lambda x: x[:members], in_blocks(function, padded, size))
 

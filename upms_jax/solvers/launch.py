@@ -6,7 +6,9 @@ from typing import Any
 
 import jax
 
+from upms_jax.core.backend import start_jax
 from upms_jax.core.ticks import Ticks, to_ticks
+from upms_jax.formats.text import notify
 from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance, require_rule
 from upms_jax.model.result import Result
@@ -24,6 +26,10 @@ from upms_jax.solvers.settings import PAPER_RULES, Settings
 from upms_jax.solvers.starts import best_start, warm_start
 
 _NO_TIME = "The time limit had passed before the search could start, so this is a dispatching rule's schedule."
+_TOO_LATE = (
+    "JAX was started before upms_jax, so memetic runs more slowly on the CPU: many times so on JAX 0.10. "
+    "Call upms_jax.configure() before the first use of JAX."
+)
 
 
 def launch(
@@ -49,6 +55,8 @@ def launch(
         started -= lead.stored.spent
     deadline = None if limit is None else started + limit
     memetic = lead.settings.method == "memetic"
+    if memetic and devices[0].platform == "cpu" and not start_jax():
+        notify(_TOO_LATE)
     prover = Prover(lead.run.instance, lead.settings, deadline) if memetic else None
     try:
         if not lead.stored and hosts.gather([deadline is not None and time.monotonic() >= deadline])[0, 0]:

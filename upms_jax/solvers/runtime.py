@@ -4,17 +4,13 @@ import os
 import sys
 from typing import TYPE_CHECKING, Any
 
+from upms_jax.core.backend import ask_for_fused_loops, start_jax
 from upms_jax.model.errors import InputError, require_choice
 from upms_jax.solvers.cache import enable_cache
 from upms_jax.solvers.settings import DEVICES
 
 if TYPE_CHECKING:
     from jax import Device
-
-# XLA then compiles a whole loop as one CPU kernel, and vectorises short loops instead of unrolling them.
-# Unlike a flag of its own, an extra option that a later XLA no longer knows does not end the process.
-_EXTRA_OPTIONS = "--xla_backend_extra_options"
-_WHOLE_LOOPS = "xla_cpu_small_while_loop_byte_threshold=1000000000000,xla_cpu_disable_loop_unrolling"
 
 _REMEDIES = {
     "gpu": 'Install the CUDA build with `pip install ".[cuda]"`, check the driver with `nvidia-smi`',
@@ -29,14 +25,15 @@ def configure(device: str = "auto", *, cache: bool = True) -> None:
     user has set stays, such as `JAX_NUM_CPU_DEVICES`. Results are the same without it, but come more slowly.
     """
     require_choice("device", device, DEVICES)
-    flags = os.environ.get("XLA_FLAGS", "")
-    if _EXTRA_OPTIONS not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {_EXTRA_OPTIONS}={_WHOLE_LOOPS}".strip()
+    ask_for_fused_loops()
 
     import jax
 
     try:
-        if jax.config.values["jax_num_cpu_devices"] < 0 and "xla_force_host_platform_device_count" not in flags:
+        if (
+            jax.config.values["jax_num_cpu_devices"] < 0
+            and "xla_force_host_platform_device_count" not in os.environ["XLA_FLAGS"]
+        ):
             jax.config.update("jax_num_cpu_devices", usable_cores())
         if device == "cpu" and not jax.config.values["jax_platforms"]:
             jax.config.update("jax_platforms", "cpu")  # leaves a GPU's memory to others
@@ -60,6 +57,7 @@ def find_devices(device: str) -> "list[Device]":
     import jax
 
     try:
+        start_jax()
         return jax.devices(None if device == "auto" else device)
     except (RuntimeError, AssertionError):
         remedy = _REMEDIES.get(device, "Check the variable JAX_PLATFORMS")
