@@ -102,8 +102,8 @@ def test_every_insertion_cost_equals_a_recomputation(dated):
         into, out = rows.insertion_setups(tables, k, stored, column)
         trials = [[*rest[:at], job, *rest[at:]] for at in range(13)]
         if dated:
-            end, completion, push = costs.timed_insertion(stored, column, into, out)
-            rise = costs.weighted_insertion(rows.body(stored), column, end, push, k)
+            end, completion, push = costs.timed_insertion(stored, rows.body(stored)[:, -1], column, into, out)
+            rise = costs.weighted_insertion(rows.body(stored), column, end, push, jnp.int32(0), k)
             before = machine_score(instance, 0, rest, objective)[1]
             assert rise[:13].tolist() == [machine_score(instance, 0, t, objective)[1] - before for t in trials]
         else:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -16,6 +17,15 @@ def take(table: Shaped[Array, "row *rest"], index: Integer[Array, "*index"]) -> 
 def index_type(most: int) -> np.dtype:
     """The narrowest unsigned type that holds `most`: more genes to a vector register and a cache line."""
     return np.min_scalar_type(most)
+
+
+def unfused(function: Callable[[], Array], index: Int32[Array, ""]) -> Array:
+    """`function()` as an array of its own, which XLA does not work out again inside each of its users.
+
+    It cannot fuse across a branch, and does not know that `index` is never negative. Under `vmap` the branch goes.
+    """
+    like = jax.eval_shape(function)
+    return lax.cond(index >= 0, function, lambda: jnp.zeros(like.shape, like.dtype))
 
 
 def shift(x: Shaped[Array, "*rest position"], by: Int32[Array, ""]) -> Shaped[Array, "*rest position"]:

@@ -1,7 +1,7 @@
 """What a change costs the search: machine time, overrun and lateness at a member's current prices.
 
-Each product of a price and a time is cut to a whole number before anything is added to it.
-Sums are then exact, and no device or compiler can order or fuse them to a different result.
+Each product of a price and a time is clamped before anything is added to it, and sums over machines are
+of whole numbers. No compiler can then fuse or reorder them to a different result.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float32, Int32
 
-from upms_jax.core.indexing import take
+from upms_jax.core.indexing import unfused
 from upms_jax.core.memetic.rows import COMPLETION, WEIGHTED, Row, Scalar, StoredRow, body, positions, previous
 from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, IDLE, PROCESSING, SETUP, WEIGHT, Tables
 
@@ -30,8 +30,8 @@ class Prices(NamedTuple):
     temperature: Float32[Array, ""]
 
 
-def priced(price: Float32[Array, "..."], ticks: Int32[Array, "..."]) -> Int32[Array, "..."]:
-    return lax.clamp(jnp.float32(-DEAREST), price * ticks.astype(jnp.float32), jnp.float32(DEAREST)).astype(jnp.int32)
+def priced(price: Float32[Array, "..."], ticks: Int32[Array, "..."]) -> Float32[Array, "..."]:
+    return lax.clamp(jnp.float32(-DEAREST), price * ticks.astype(jnp.float32), jnp.float32(DEAREST))
 
 
 def change_cost(
@@ -41,7 +41,7 @@ def change_cost(
     before: Int32[Array, "..."],
     after: Int32[Array, "..."],
     weighted: Int32[Array, "..."] | None,
-) -> Int32[Array, "..."]:
+) -> Float32[Array, "..."]:
     """The cost of a machine ending `after` instead of `before`, with this rise of the weighted sum."""
 
     def beyond(limit: Scalar) -> Int32[Array, "..."]:
@@ -63,7 +63,7 @@ def machine_rises(
     """What each machine costs more under the totals `after`."""
     weighted = after[WEIGHTED] - before[WEIGHTED]
     cost = change_cost(tables, prices, prices.time, before[COMPLETION], after[COMPLETION], weighted)
-    return lax.clamp(jnp.int32(-DEAREST), cost, jnp.int32(DEAREST))
+    return lax.clamp(jnp.int32(-DEAREST), cost.astype(jnp.int32), jnp.int32(DEAREST))
 
 
 def local_insertion(
@@ -75,20 +75,22 @@ def local_insertion(
 
 def timed_insertion(
     stored: StoredRow,
+    last: Int32[Array, " plane"],
     column: Int32[Array, " plane"],
     into: Int32[Array, " position"],
     out: Int32[Array, " position"],
 ) -> tuple[Int32[Array, " position"], Int32[Array, " position"], Int32[Array, " position"]]:
     """At each position: the job's end, the machine's completion, and the push on later jobs.
 
-    A later job ends later by the push less the machine's idle time before that job, if that is positive.
-    This is exact unless the insertion makes the next job end earlier, and then it is optimistic.
+    `stored` may be a window of the row whose last column is `last`. A later job ends later by the push
+    less the machine's idle time before that job, if that is positive. This is exact unless the insertion
+    makes the next job end earlier, and then it is optimistic.
     """
     row = body(stored)
     end = jnp.maximum(previous(stored)[END] + into + column[PROCESSING], column[EARLIEST_END])
     delay = jnp.maximum(end + out + row[PROCESSING], row[EARLIEST_END]) - row[END]
     push = delay + row[IDLE]
-    return end, row[END, -1] + jnp.maximum(push - row[IDLE, -1], jnp.minimum(delay, 0)), push
+    return end, last[END] + jnp.maximum(push - last[IDLE], jnp.minimum(delay, 0)), push
 
 
 def weighted_insertion(
@@ -96,26 +98,19 @@ def weighted_insertion(
     column: Int32[Array, " plane"],
     end: Int32[Array, " position"],
     push: Int32[Array, " position"],
-    start: Scalar,
+    late_beyond: Scalar,
+    k: Scalar,
 ) -> Int32[Array, " position"]:
-    """The rise of the weighted sum for the `WINDOW` positions from `start`. Others get no meaningful value.
+    """The rise of the weighted sum at each position of machine `k`'s row, or of a window of one.
 
-    Jobs in the window count exactly. Beyond it only those that are late already count, which keeps
-    the work linear in the row's length.
+    Its own jobs count exactly. Beyond a window only those that are late already count, with the total
+    weight `late_beyond`, which keeps the work on a long row linear in its length.
     """
-    slack = jnp.maximum(row[DUE] - row[END], 0)
+
+    def pushed() -> Int32[Array, " position"]:
+        room, later = row[IDLE] + jnp.maximum(row[DUE] - row[END], 0), positions(row) >= positions(row)[:, None]
+        lateness = row[WEIGHT] * jnp.maximum(push[:, None] - room, 0)
+        return jnp.where(later, lateness, 0).sum(axis=1, dtype=jnp.int32)
+
     own = column[WEIGHT] * jnp.maximum(end - column[DUE], 0)
-    parts = jnp.stack([push, row[IDLE] + slack, row[WEIGHT]])
-    if row.shape[1] <= WINDOW:
-        return own + _pushed(*parts)
-    window = lax.dynamic_slice_in_dim(parts, start, WINDOW, 1, allow_negative_indices=False)
-    late = jnp.where((positions(row) >= start + WINDOW) & (slack == 0), row[WEIGHT], 0).sum(dtype=jnp.int32)
-    others = _pushed(*window) + late * jnp.maximum(window[0] - take(row[IDLE], start + WINDOW - 1), 0)
-    return own + lax.dynamic_update_slice_in_dim(jnp.zeros_like(own), others, start, 0, allow_negative_indices=False)
-
-
-def _pushed(
-    push: Int32[Array, " position"], room: Int32[Array, " position"], weight: Int32[Array, " position"]
-) -> Int32[Array, " position"]:
-    later = positions(push) >= positions(push)[:, None]
-    return jnp.where(later, weight * jnp.maximum(push[:, None] - room, 0), 0).sum(axis=1, dtype=jnp.int32)
+    return own + unfused(pushed, k) + late_beyond * jnp.maximum(push - row[IDLE, -1], 0)

@@ -1,5 +1,6 @@
 """One move of one member: ruin a few strings of jobs, put each job back, and reorder segments."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -31,7 +32,8 @@ from upms_jax.core.memetic.rows import (
     positions,
     previous,
 )
-from upms_jax.core.memetic.tables import DUE, END, ENTRY, SETUP, SHORTLISTS, Tables
+from upms_jax.core.memetic.tables import DUE, END, ENTRY, SETUP, SHORTLISTS, WEIGHT, Tables
+from upms_jax.core.selection import WORST
 
 STRINGS = 3
 MOST_REMOVED = STRINGS * LONGEST_STRING
@@ -84,7 +86,7 @@ def ruin(tables: Tables, plan: Plan, seed: Scalar, bits: UInt32[Array, "string 2
         shortlist = _shortlist(tables, entry, bits[0] >> 8)
         place = jnp.minimum(_pick(bits[0], 16, shortlist.size), _pick(bits[0], 24, shortlist.size))
         k = jnp.where(loose.size == 0, seed, take(shortlist, place))
-        row, count = edit.row_of(plan, k), take(plan.totals[COUNT], k)
+        row, count = edit.row_to_edit(plan, k), take(plan.totals[COUNT], k)
         at = _pick(bits[1], 16, count, width=16)
         if tables.timed:
             at = jnp.where(
@@ -136,43 +138,50 @@ def insert(
     def offer(k: Scalar) -> Int32[Array, "4"]:
         """The cost, the position and the two new setups of the best insertion on one machine."""
         stored, column = edit.row_of(plan, k), edit.column_of(tables, entry, k)
-        row = body(stored)
-        count, before = take(plan.totals[COUNT], k), take(plan.totals[COMPLETION], k)
-        position, time_price = positions(row), take(prices.time, k)
+        count, before, whole = take(plan.totals[COUNT], k), take(plan.totals[COMPLETION], k), body(stored)
+        start = late_beyond = jnp.int32(0)
+        if tables.weighted and whole.shape[1] > WINDOW:
+            # Around the time at which the job ran, or now and then around its due date.
+            aim = jnp.where((bits & 0x300 == 0) & (column[DUE] > 0), column[DUE], time)
+            start = jnp.minimum((whole[END] < aim).sum(dtype=jnp.int32) - WINDOW // 2, count + 1 - WINDOW)
+            start = lax.clamp(jnp.int32(0), start, jnp.int32(whole.shape[1] - WINDOW))
+            late = (positions(whole) >= start + WINDOW) & (whole[END] >= whole[DUE])
+            stored, late_beyond = edit.window(stored, start, WINDOW), (late * whole[WEIGHT]).sum(dtype=jnp.int32)
+        row, cost_of = body(stored), partial(change_cost, tables, prices, take(prices.time, k), before)
         into, out = edit.insertion_setups(tables, k, stored, column)
+
         # A skipped position, shuffled ties and noise between machines make the same ruin end differently.
-        luck = (bits ^ k.astype(jnp.uint32) << 5) * jnp.uint32(0x9E3779B1)
+        luck, position = (bits ^ k.astype(jnp.uint32) << 5) * jnp.uint32(0x9E3779B1), start + positions(row)
         free = (position <= count) & ((position + _pick(luck, 16, 256) & 63 != 0) | (count == 0))
         if tables.timed:
-            end, after, push = timed_insertion(stored, column, into, out)
-            weighted = None
-            if tables.weighted:
-                # Around the time at which the job ran, or now and then around its due date.
-                aim = jnp.where((bits & 0x300 == 0) & (column[DUE] > 0), column[DUE], time)
-                centre = jnp.minimum((row[END] < aim).sum(dtype=jnp.int32), count + 1 - WINDOW // 2)
-                start = jnp.maximum(jnp.minimum(centre - WINDOW // 2, position.size - WINDOW), 0)
-                weighted = weighted_insertion(row, column, end, push, start)
-                free &= (position >= start) & (position < start + WINDOW)
-            cost, at = _least(change_cost(tables, prices, time_price, before, after, weighted), free, luck)
+            end, after, push = timed_insertion(stored, whole[:, -1], column, into, out)
+            weighted = weighted_insertion(row, column, end, push, late_beyond, k) if tables.weighted else None
+            key, at = _least(_in_order(lax.bitcast_convert_type(cost_of(after, weighted), jnp.int32)), free, luck)
+            cost = lax.bitcast_convert_type(_in_order(key), jnp.float32)
         else:
             added, at = _least(local_insertion(row, column, into, out), free, luck)
-            cost = change_cost(tables, prices, time_price, before, before + added, None)
-        cost += priced(prices.temperature * (NOISE / 256), _pick(luck, 24, 256))
-        return jnp.stack([jnp.where(count < row.shape[1], cost, BARRED), at, take(into, at), take(out, at)])
+            cost = cost_of(before + added, None)
+        cost = (cost + priced(prices.temperature * (NOISE / 256), _pick(luck, 24, 256))).astype(jnp.int32)
+        return jnp.stack([jnp.where(count < whole.shape[1], cost, BARRED), start + at, take(into, at), take(out, at)])
 
     offers = each(offer, machines, platform)
     chosen = lax.argmin(offers[:, 0], 0, jnp.int32)
     k, (cost, at, into, out) = take(machines, chosen), take(offers, chosen)
-    row = edit.inserted(edit.row_of(plan, k), at, edit.column_of(tables, entry, k), into, out)
+    row = edit.inserted(edit.row_to_edit(plan, k), at, edit.column_of(tables, entry, k), into, out)
     return edit.with_row(tables, plan, k, row), cost == BARRED
 
 
 def _least(
     cost: Int32[Array, " position"], free: Bool[Array, " position"], luck: UInt32[Array, ""]
 ) -> tuple[Scalar, Scalar]:
-    cost, salt = jnp.where(free, cost, BARRED), _pick(luck, 8, 256)
+    cost, salt = jnp.where(free, cost, WORST), _pick(luck, 8, 256)
     least = cost.min()
     return least, jnp.where(cost == least, positions(cost) ^ salt, BARRED).min() ^ salt
+
+
+def _in_order(bits: Int32[Array, "..."]) -> Int32[Array, "..."]:
+    """A float's bits as a whole number of the same order, and back. Only a `min` of whole numbers is vectorised."""
+    return bits ^ (bits >> 31) & WORST
 
 
 def reorder(tables: Tables, prices: Prices, plan: Plan, k: Scalar) -> Plan:
@@ -181,7 +190,7 @@ def reorder(tables: Tables, prices: Prices, plan: Plan, k: Scalar) -> Plan:
     Taking a job out or putting it in leaves one poor setup in a row that is otherwise good,
     and with asymmetric setups this is the smallest change that replaces it and reverses nothing.
     """
-    stored, count = edit.row_of(plan, k), take(plan.totals[COUNT], k)
+    stored, count = edit.row_to_edit(plan, k), take(plan.totals[COUNT], k)
     row = body(stored)
     position, tails, heads, old = positions(row), previous(stored)[ENTRY], row[ENTRY], row[SETUP]
     a = lax.argmax(old, 0, jnp.int32)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Int32, Integer
+from jaxtyping import Array, Bool, Int32, Integer
 
-from upms_jax.core.indexing import doubling, shift, take
+from upms_jax.core.indexing import doubling, shift, take, unfused
 from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, ENTRY, PROCESSING, SETUP, WEIGHT, Tables
 from upms_jax.core.rules import Rank, rank
 
@@ -27,6 +27,7 @@ COUNT, COMPLETION, WEIGHTED = range(3)
 class Plan(NamedTuple):
     rows: Int32[Array, "machine plane stored"]
     totals: Int32[Array, "3 machine"]  # jobs, completion time, and weighted sum over jobs
+    edited: Bool[Array, " machine"]
 
 
 def job_of(entry: Int32[Array, "*shape"]) -> Int32[Array, "*shape"]:
@@ -68,7 +69,8 @@ def unfold(tables: Tables, jobs: Integer[Array, "machine position"]) -> Plan:
         row, totals = retime(tables, _with_setups(tables, k, column_of(tables, jobs.astype(jnp.int32), k).T))
         return jnp.pad(row, ((0, 0), (1, LONGEST_STRING))), totals
 
-    return Plan(*jax.vmap(machine, out_axes=(0, 1))(jnp.arange(len(jobs), dtype=jnp.int32), jobs))
+    rows, totals = jax.vmap(machine, out_axes=(0, 1))(jnp.arange(len(jobs), dtype=jnp.int32), jobs)
+    return Plan(rows, totals, jnp.zeros(len(jobs), bool))
 
 
 def jobs_in(plan: Plan) -> Integer[Array, "machine position"]:
@@ -100,11 +102,38 @@ def row_of(plan: Plan, k: Scalar) -> StoredRow:
     return lax.dynamic_index_in_dim(plan.rows, k, keepdims=False, allow_negative_indices=False)
 
 
+def row_to_edit(plan: Plan, k: Scalar) -> StoredRow:
+    """A real copy of a row. If XLA fused the read into the edit, it would copy the whole plan to keep them apart."""
+    return unfused(lambda: row_of(plan, k), k)
+
+
+def window(stored: StoredRow, start: Scalar, size: int) -> StoredRow:
+    """`size` positions from `start` on, with their neighbours as margins."""
+    return lax.dynamic_slice_in_dim(stored, start, 1 + size + LONGEST_STRING, 1, allow_negative_indices=False)
+
+
 def with_row(tables: Tables, plan: Plan, k: Scalar, row: Row) -> Plan:
     row, totals = retime(tables, row)
     corner = k, jnp.int32(0), jnp.int32(1)
     rows = lax.dynamic_update_slice(plan.rows, row[None], corner, allow_negative_indices=False)
-    return Plan(rows, jnp.where(jnp.arange(len(rows), dtype=jnp.int32) == k, totals[:, None], plan.totals))
+    here = positions(plan.edited) == k
+    return Plan(rows, jnp.where(here, totals[:, None], plan.totals), plan.edited | here)
+
+
+def settled(plan: Plan, trial: Plan, accept: Bool[Array, ""]) -> tuple[Plan, Plan]:
+    """Two equal plans again: both the trial, or both what it was made from. Only edited rows are copied."""
+
+    def copy_row(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        kept, tried, edited = carry
+        k = lax.argmax(edited, 0, jnp.int32)
+        row = jnp.where(accept, take(tried, k), take(kept, k))
+        kept = lax.dynamic_update_index_in_dim(kept, row, k, 0, allow_negative_indices=False)
+        tried = lax.dynamic_update_index_in_dim(tried, take(kept, k), k, 0, allow_negative_indices=False)
+        return kept, tried, edited & (positions(edited) != k)
+
+    kept, tried, edited = lax.while_loop(lambda carry: carry[2].any(), copy_row, (plan.rows, trial.rows, trial.edited))
+    totals = jnp.where(accept, trial.totals, plan.totals)
+    return Plan(kept, totals, edited), Plan(tried, totals, edited)
 
 
 def body(stored: Int32[Array, "*rest stored"]) -> Int32[Array, "*rest position"]:
@@ -121,7 +150,7 @@ def insertion_setups(
 ) -> tuple[Int32[Array, " position"], Int32[Array, " position"]]:
     """The setups into and out of a job, if it took each position. One read gives a half of each."""
     into, out = setups_around(tables, column[ENTRY], k, stored[ENTRY, :-LONGEST_STRING])
-    return jnp.where(positions(out[1:]) == 0, column[SETUP], into[:-1]), out[1:]
+    return jnp.where(previous(stored)[ENTRY] == 0, column[SETUP], into[:-1]), out[1:]
 
 
 def inserted(stored: StoredRow, at: Scalar, column: Int32[Array, " plane"], into: Scalar, out: Scalar) -> Row:
