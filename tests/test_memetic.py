@@ -236,3 +236,10 @@ def test_the_planners_example_reaches_both_optima(data):
     plant = upms_jax.read(data / "plant")
     assert solve(plant, generations=64).value == 246
     assert solve(plant, objective="makespan", generations=64).value == 210
+
+
+def test_it_cools_when_setups_are_tiny_beside_processing():
+    """The first temperature goes by the length of a job, which here says nothing of what moves cost."""
+    setup = np.random.default_rng(0).integers(1, 30, (1, 30, 30))
+    short, long = (Instance(np.full((30, 1), time), setup, objective="total-machine-time") for time in (0, 50_000))
+    assert solve(long, generations=64).value - 30 * 50_000 <= 1.1 * solve(short, generations=64).value

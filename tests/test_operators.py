@@ -12,7 +12,7 @@ from upms_jax.core import draws
 from upms_jax.core.genetic import Rates, draw_recipes
 from upms_jax.core.operators import crossover, swap
 from upms_jax.core.rules import Rank
-from upms_jax.core.selection import best_of, cheapest, roulette_weights, spin
+from upms_jax.core.selection import best_of, cheapest, roulette_weights, spin, wheel_of
 
 
 def one_point(first, second, cut):
@@ -61,7 +61,7 @@ def test_recipes_follow_the_rates():
 def frequencies(costs, kind):
     weights = roulette_weights(jnp.int32(costs), jnp.ones(len(costs), bool), kind)
     assert (weights > 0).all()
-    return np.bincount(spin(weights, bits(60_000)), minlength=len(costs)) / 60_000
+    return np.bincount(spin(wheel_of(weights), bits(60_000)), minlength=len(costs)) / 60_000
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ import typer
 from upms_jax import cli
 from upms_jax.cli.options import Input, Objective, host_flags, reading_flags
 
-EXIT_SECONDS = 0.15  # kept back from the time limit, for starting Python, writing the output and leaving
+# Kept back from the time limit: for starting Python, writing the result and leaving, and for the report.
+EXIT_SECONDS, REPORT_SECONDS = 0.25, 0.15
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -70,10 +71,9 @@ def solve(
         runtime.configure(settings.device)
         join(**hosts)
     with live_progress() as callback:
+        started = cli.STARTED - EXIT_SECONDS - (REPORT_SECONDS if report else 0)
         every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
-        (result,) = solve_runs(
-            [Run(instance, settings, start, checkpoint, every, callback, cli.STARTED - EXIT_SECONDS)]
-        )
+        (result,) = solve_runs([Run(instance, settings, start, checkpoint, every, callback, started)])
     if runtime.is_writer():
         try:
             if out is not None:

@@ -10,6 +10,7 @@ from jax import lax
 class Tuning(NamedTuple):
     genes: int  # in a block of chromosomes that is decoded together
     chromosomes: int  # in such a block, at most
+    tile: int  # a block's size is a multiple of this
     split_genes: int  # a device must get this many in a generation before sharing an island pays
     unroll: int  # dispatching steps in one trip of the loop
     side_by_side: bool  # whether islands and schedules are `vmap`ped, or taken in turn
@@ -18,10 +19,10 @@ class Tuning(NamedTuple):
 def tuning(platform: str) -> Tuning:
     """A CPU core wants a block that stays in its cache. An accelerator wants all the work it can get."""
     if platform == "cpu":
-        return Tuning(genes=2**15, chromosomes=128, split_genes=8_000, unroll=1, side_by_side=False)
-    if platform == "tpu":  # its compiler takes minutes over the gathers of a larger block
-        return Tuning(genes=2**21, chromosomes=2**14, split_genes=2**24, unroll=1, side_by_side=True)
-    return Tuning(genes=2**26, chromosomes=2**20, split_genes=2**24, unroll=4, side_by_side=True)
+        return Tuning(genes=2**15, chromosomes=128, tile=1, split_genes=8_000, unroll=1, side_by_side=False)
+    if platform == "tpu":  # its compiler takes minutes over a larger block, or one that does not fill its tiles
+        return Tuning(genes=2**21, chromosomes=2**14, tile=128, split_genes=2**24, unroll=1, side_by_side=True)
+    return Tuning(genes=2**26, chromosomes=2**20, tile=32, split_genes=2**24, unroll=4, side_by_side=True)
 
 
 def split(members: int, jobs: int, platform: str, breeding: bool = True) -> tuple[int, int]:
@@ -30,7 +31,7 @@ def split(members: int, jobs: int, platform: str, breeding: bool = True) -> tupl
     most = min(limits.chromosomes, max(8, limits.genes // jobs))
     # Decoding alone keeps much less in the cache, and inside a caller's own loop it pays for every launch.
     blocks = -(-members // (8 * most if platform == "cpu" and not breeding else most))
-    return blocks, -(-members // blocks)
+    return blocks, -(-members // (blocks * limits.tile)) * limits.tile
 
 
 def in_blocks(function: Callable[[Any], Any], rows: Any, size: int) -> Any:

@@ -14,7 +14,7 @@ from upms_jax.core.indexing import take
 from upms_jax.core.islands import MEMBER, Berth
 from upms_jax.core.operators import crossover, swap
 from upms_jax.core.rules import Rank, decode
-from upms_jax.core.selection import WORST, best_of, cheapest, choose, outranks, roulette_weights, spin
+from upms_jax.core.selection import WORST, best_of, cheapest, choose, outranks, roulette_weights, spin, wheel_of
 from upms_jax.core.tables import Tables
 from upms_jax.core.ticks import NEVER
 
@@ -73,7 +73,7 @@ class Genetic:
         if self.sharers > 1:
             children, keys = lax.all_gather((children, jnp.stack(ranks, axis=1)), MEMBER, tiled=True)
             ranks = Rank(*keys.T)
-        return self._select(berth, island, children, ranks, stream, generation)
+        return self._select(berth, island, children, ranks, stream, generation, size)
 
     def _select(
         self,
@@ -83,14 +83,19 @@ class Genetic:
         ranks: Rank,
         stream: UInt32[Array, ""],
         generation: Array,
+        block: int,
     ) -> Island:
-        real = jnp.arange(len(children), dtype=jnp.int32) < berth.size
+        places = jnp.arange(len(children), dtype=jnp.int32)
+        real = places < berth.size
         penalty = berth.rates.overrun_penalty
         cost = ranks.value + penalty * jnp.minimum(ranks.overrun, (NEVER - 1) // jnp.maximum(penalty, 1))
 
-        places = jnp.arange(len(island.population), dtype=jnp.int32)
-        picks = spin(roulette_weights(cost, real, self.roulette), fold(fold(stream, 0), places))
-        population, elite_cost = take(children, jnp.where(generation == 0, places, picks)), island.elite_cost
+        wheel = wheel_of(roulette_weights(cost, real, self.roulette))
+
+        def survivor(place: Int32[Array, ""]) -> Integer[Array, " job"]:
+            return take(children, jnp.where(generation == 0, place, spin(wheel, fold(fold(stream, 0), place))))
+
+        population, elite_cost = in_blocks(survivor, places, block)[: len(island.population)], island.elite_cost
         if count := elite_cost.size:
             pool = jnp.concatenate([elite_cost, jnp.where(real, cost, WORST)])
             top = cheapest(pool, count)

@@ -8,6 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Int32, UInt32
 
 from upms_jax.core.draws import below
+from upms_jax.core.indexing import doubling, shift
 from upms_jax.core.rules import Rank
 
 WORST = 2**31 - 1
@@ -21,14 +22,18 @@ def roulette_weights(cost: Int32[Array, " member"], real: Bool[Array, " member"]
         share = jnp.maximum(best.astype(jnp.float32), 0.5) / jnp.maximum(cost.astype(jnp.float32), 0.5)
         weight = (share * (1 << bits).astype(jnp.float32)).astype(jnp.int32)
     else:
-        shift = bits - (32 - lax.clz(worst - best))
-        weight = (worst - cost) << jnp.maximum(shift, 0) >> jnp.maximum(-shift, 0)
+        up = bits - (32 - lax.clz(worst - best))
+        weight = (worst - cost) << jnp.maximum(up, 0) >> jnp.maximum(-up, 0)
     return jnp.where(real, weight + 1, 0)
 
 
-def spin(weights: Int32[Array, " member"], bits: UInt32[Array, " draw"]) -> Int32[Array, " draw"]:
+def wheel_of(weights: Int32[Array, " member"]) -> Int32[Array, " member"]:
+    """The running sum of the weights. For a long `cumsum`, the TPU's compiler takes minutes."""
+    return doubling(lambda total, by: total + shift(total, by), weights)
+
+
+def spin(wheel: Int32[Array, " member"], bits: UInt32[Array, "*draw"]) -> Int32[Array, "*draw"]:
     """For each draw, a member chosen in proportion to its weight."""
-    wheel = jnp.cumsum(weights, dtype=jnp.int32)
     return jnp.searchsorted(wheel, below(bits, wheel[-1]), side="right", method="scan").astype(jnp.int32)
 
 

@@ -16,10 +16,10 @@ from upms_jax.core.memetic.costs import machine_rises
 from upms_jax.core.memetic.moves import DRAWS, propose
 from upms_jax.core.memetic.recombine import better_groups
 from upms_jax.core.memetic.rows import COMPLETION, COUNT, Plan, jobs_in, rank_of, settled, unfold
-from upms_jax.core.memetic.steering import FROM_BEST, MATING, ONE, TIDYING, Member, adapt, set_prices
+from upms_jax.core.memetic.steering import BANDS, FROM_BEST, MATING, ONE, TIDYING, Member, adapt, set_prices
 from upms_jax.core.memetic.tables import Tables
 from upms_jax.core.rules import Rank
-from upms_jax.core.selection import best_of, choose, outranks, spin
+from upms_jax.core.selection import best_of, choose, outranks, spin, wheel_of
 
 MOVES = 256  # of each member in a generation
 FROM_LONGEST = 0.2  # the share of moves that start on the machine that ends last
@@ -99,24 +99,24 @@ def anneal(
     plan = unfold(tables, jobs)
     prices = set_prices(tables, member, island.best_rank, pace)
     bits = fold(stream, jnp.arange(MOVES * (DRAWS + 2))).reshape(MOVES, -1)
-    seeds = spin(plan.totals[COUNT], bits[:, -1])
+    seeds = spin(wheel_of(plan.totals[COUNT]), bits[:, -1])
     thresholds = (prices.temperature * exponential(bits[:, -2])).astype(jnp.int32)
-    warm = prices.temperature.astype(jnp.int32)
+    bands = (prices.temperature * jnp.array(BANDS, jnp.float32)).astype(jnp.int32)
 
     def keep(plan: Plan, best: tuple[Array, Rank]) -> tuple[Array, Rank]:
         rank = rank_of(tables, plan)
         return choose(outranks(rank, best[1]), (jobs_in(plan), rank), best)
 
     def move(turn: Array, carry: Any) -> Any:
-        plan, trial, best, stirred = carry
+        plan, trial, best, above = carry
         draws = take(bits, turn)
         longest = lax.argmax(plan.totals[COMPLETION], 0, jnp.int32)
         seed = jnp.where(happens(draws[-1] << 24, odds(FROM_LONGEST)), longest, take(seeds, turn))
         trial, rise = propose(tables, prices, trial, seed, draws[:DRAWS], platform)
         plan, trial = settled(plan, trial, rise <= take(thresholds, turn))
-        return plan, trial, keep(plan, best), stirred + ((rise > warm // 4) & (rise <= 2 * warm))
+        return plan, trial, keep(plan, best), above + (rise > bands)
 
-    start = plan, plan, keep(plan, (island.best, island.best_rank)), jnp.int32(0)
-    plan, _, best, stirred = lax.fori_loop(jnp.int32(0), moves, move, start)
+    start = plan, plan, keep(plan, (island.best, island.best_rank)), jnp.zeros(3, jnp.int32)
+    plan, _, best, above = lax.fori_loop(jnp.int32(0), moves, move, start)
     member = member._replace(jobs=jobs_in(plan), totals=plan.totals)
-    return adapt(tables, member, best[1], stirred * (ONE // MOVES), pace), best[0], best[1]
+    return adapt(tables, member, best[1], above * (ONE // MOVES), pace), best[0], best[1]

@@ -16,6 +16,7 @@ ONE = 2**16  # fractions are whole numbers over this
 COOLING, STIRRING, GAIN, MATING, TIDYING = range(5)
 SEARCHING, FROM_BEST, CARRYING_ON = range(3)
 
+BANDS = (0, 0.25, 2)  # in temperatures
 EXCESS_PRICE = 2  # of time past the makespan limit, where other time costs about 1
 TIME_PRICE = 0.3  # under a weighted objective, where a tick of a typical job's lateness costs 1
 STRESS_GAIN = 0.02
@@ -48,18 +49,19 @@ def set_prices(tables: Tables, member: Member, best: Rank, pace: Int32[Array, "5
     return Prices(time, excess, member.limit, member.penalty * unit, lateness, heat * STEP_COST)
 
 
-def adapt(tables: Tables, member: Member, best: Rank, stirred: Int32[Array, ""], pace: Int32[Array, "5"]) -> Member:
-    """`stirred` is the share of the generation's moves that cost about one temperature.
+def adapt(tables: Tables, member: Member, best: Rank, above: Int32[Array, "3"], pace: Int32[Array, "5"]) -> Member:
+    """`above` holds the shares of the generation's moves that cost more than each of the `BANDS`.
 
-    Steering by that share needs no knowledge of the instance's scale.
+    The temperature is steered by the share that cost about one temperature, which needs no knowledge of the
+    instance's scale. That share is also small when it is far too hot, but then slight moves outnumber dear ones.
     """
+    slight, stirred, dear = above[0] - above[1], above[1] - above[2], above[2]
     wanted, completion = jnp.maximum(pace[STIRRING], 1), member.totals[COMPLETION]
-    heat = _scaled(member.heat, jnp.maximum(wanted - stirred, -3 * wanted) * pace[GAIN] // wanted)
+    shortfall = jnp.maximum(wanted - jnp.where(slight > dear, ONE, stirred), -3 * wanted)
+    heat = _scaled(member.heat, shortfall * pace[GAIN] // wanted)
     least = jnp.where(tables.weighted & (best.value > 0), LEAST_WEIGHTED_HEAT, 2**-11)
     penalty = _scaled(member.penalty, jnp.where(completion.max() > tables.horizon, PENALTY_RISE, -PENALTY_FALL))
-    member = member._replace(
-        heat=jnp.clip(heat, least, 16 if tables.weighted else 2), penalty=jnp.clip(penalty, 0.05, 2**14)
-    )
+    member = member._replace(heat=jnp.clip(heat, least, 16), penalty=jnp.clip(penalty, 0.05, 2**14))
     if tables.objective not in ("makespan", "weighted-tardiness"):
         return member
 
