@@ -10,6 +10,7 @@ from upms_jax.cli.options import Input, Objective, host_flags, reading_flags
 
 # Kept back from the time limit: for starting Python, writing the result and leaving, and for the report.
 EXIT_SECONDS, REPORT_SECONDS = 0.25, 0.15
+_PLANT_TABLES = ("jobs", "processing", "setups", "machines", "settings")
 
 
 def _option(metavar: str, text: str) -> Any:
@@ -96,7 +97,8 @@ def _require_outputs(source: Path, method: str, out: Path | None, report: Path |
 
     if checkpoint is not None and method == "mip":
         raise InputError("The method mip cannot be resumed. Leave --checkpoint out.")
-    taken = {path.resolve() for path in (source, *(source.glob("*") if _is_table_name(source, out) else ()))}
+    tables = (path for path in source.glob("*") if path.stem.lower() in _PLANT_TABLES)
+    taken = {path.resolve() for path in (source, *tables)}
     for path in filter(None, (out, report, checkpoint)):
         if path.resolve() in taken:
             raise InputError(f"{shown(path)}: this would overwrite the input or another output. Choose another name.")
@@ -105,7 +107,3 @@ def _require_outputs(source: Path, method: str, out: Path | None, report: Path |
         require_result_path(out)
     if report is not None:
         require_writable(report)
-
-
-def _is_table_name(source: Path, out: Path | None) -> bool:
-    return source.is_dir() and out is not None and out.stem.lower() in ("jobs", "processing", "setups", "machines")

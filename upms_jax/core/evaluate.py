@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
-from jaxtyping import Array, Bool, Integer, Num
+from jaxtyping import Array, Int32, Integer, Num
 
 from upms_jax.core.backend import start_jax
 from upms_jax.core.blocks import in_blocks, split, tuning
@@ -45,12 +45,7 @@ _prepared: WeakKeyDictionary[Instance, dict[tuple[str, str], _Prepared]] = WeakK
 
 
 def evaluate(
-    instance: Instance,
-    population: Any,
-    rule: str = "processing",
-    *,
-    objective: str | None = None,
-    exact: bool = True,
+    instance: Instance, population: Any, rule: str = "processing", *, objective: str | None = None, exact: bool = True
 ) -> Scores:
     """Decode each row of `population`, a permutation of the job indices, with a dispatching rule.
 
@@ -67,11 +62,11 @@ def evaluate(
     population = _as_population(population, instance.n_jobs)
     start_jax()
     if isinstance(population, jax.core.Tracer):
-        ranks = rank_population(prepared.tables, population, jax.default_backend())
+        overrun, value, _ = rank_population(prepared.tables, population, jax.default_backend())
     else:
         with jax.ensure_compile_time_eval():
-            ranks = _rank_concrete(prepared, population)
-    return Scores(_in_units(ranks.value, prepared.value_scale), _in_units(ranks.overrun, prepared.scale))
+            value, overrun = _score_concrete(prepared, population)
+    return Scores(_in_units(value, prepared.value_scale), _in_units(overrun, prepared.scale))
 
 
 @partial(jax.jit, static_argnames="platform")
@@ -82,13 +77,17 @@ def rank_population(tables: Tables, population: Integer[Array, "member job"], pl
 
 @cache
 def sharded_evaluator(mesh: Mesh, platform: str) -> Any:
-    """Ranks and validity of a population that is split by rows over `mesh`. No device talks to another."""
+    """Value and overrun of a population that is split by rows over `mesh`. No device talks to another.
 
-    def member(tables: Tables, chromosome: Integer[Array, " job"]) -> tuple[Rank, Bool[Array, ""]]:
+    A row that is no permutation gets a negative overrun.
+    """
+
+    def member(tables: Tables, chromosome: Integer[Array, " job"]) -> Int32[Array, "2"]:
         n = chromosome.size
         complete = among(chromosome, jnp.ones(n, bool), jnp.arange(n)).all()
         in_range = (chromosome.min() >= 0) & (chromosome.max().astype(jnp.uint32) < n)
-        return decode(tables, chromosome, platform), complete & in_range
+        rank = decode(tables, chromosome, platform)
+        return jnp.stack([rank.value, jnp.where(complete & in_range, rank.overrun, -1)])
 
     def local(tables: Tables, population: Integer[Array, "member job"]) -> Any:
         return _over_members(partial(member, tables), population, platform)
@@ -104,23 +103,23 @@ def _over_members(function: Any, population: Integer[Array, "member job"], platf
     return jax.tree.map(lambda x: x[:members], in_blocks(function, padded, size))
 
 
-def _rank_concrete(prepared: _Prepared, population: Any) -> Rank:
+def _score_concrete(prepared: _Prepared, population: Any) -> tuple[Int32[Array, " member"], Int32[Array, " member"]]:
     members, jobs = population.shape
     on_device = isinstance(population, jax.Array)
     home = next(iter(population.devices())) if on_device else jax.local_devices()[0]
     devices = jax.local_devices(backend=home.platform)
-    count = min(len(devices), members, max(1, members * jobs // (4 * tuning(home.platform).split_genes)))
+    count = min(len(devices), members, max(1, members * jobs // (2 * tuning(home.platform).split_genes)))
     mesh = Mesh(np.array(devices[:count] if count > 1 else [home]), ("member",))
     if members % count:
         population = (jnp if on_device else np).pad(population, ((0, -members % count), (0, 0)))
     if mesh not in prepared.placed:
         prepared.placed[mesh] = jax.device_put(prepared.tables, NamedSharding(mesh, PartitionSpec()))
     population = jax.device_put(population, NamedSharding(mesh, PartitionSpec("member")))
-    ranks, valid = sharded_evaluator(mesh, home.platform)(prepared.placed[mesh], population)
-    for row in np.flatnonzero(~np.asarray(valid)[:members])[:1]:
+    # By way of the host: scores that are tied to no device mix with any other array of the caller's.
+    values, overruns = np.asarray(sharded_evaluator(mesh, home.platform)(prepared.placed[mesh], population))[:members].T
+    for row in np.flatnonzero(overruns < 0)[:1]:
         raise _not_a_permutation(row, jobs)
-    # Back through the host, as the check was: scores that are tied to no device mix with any other array.
-    return Rank(*(jnp.asarray(np.asarray(x)[:members]) for x in ranks))
+    return jax.device_put((values, overruns))
 
 
 def _as_population(population: Any, jobs: int) -> Any:

@@ -121,11 +121,7 @@ class Genetic:
 
 
 def draw_recipes(
-    stream: UInt32[Array, ""],
-    numbers: Int32[Array, " child"],
-    members: Int32[Array, ""],
-    jobs: int,
-    rates: Rates,
+    stream: UInt32[Array, ""], numbers: Int32[Array, " child"], members: Int32[Array, ""], jobs: int, rates: Rates
 ) -> Recipe:
     """Each child's draws depend on its number alone, not on the device or the block that makes it."""
     first, second, crosses, cut, mutates, a, b = (fold(fold(stream, use), numbers) for use in range(1, 8))

@@ -192,9 +192,7 @@ def require_rule(instance: Instance, rule: str) -> None:
         )
 
 
-def setup_classes(
-    instance: Instance,
-) -> tuple[Int[np.ndarray, " job"], Float[np.ndarray, "#machine kind kind"]]:
+def setup_classes(instance: Instance) -> tuple[Int[np.ndarray, " job"], Float[np.ndarray, "#machine kind kind"]]:
     """Setups in one form: `table[machine or 0, kind[before], kind[after]]`, never expanded."""
     if instance.setup is not None:
         return np.arange(instance.n_jobs), instance.setup

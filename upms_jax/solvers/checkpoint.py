@@ -44,10 +44,7 @@ class Checkpoint:
 
 def save(path: Path, checkpoint: Checkpoint) -> None:
     header = {"format": FORMAT} | {f.name: getattr(checkpoint, f.name) for f in fields(checkpoint) if f.repr}
-    arrays: dict[str, Any] = {
-        "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-        **checkpoint.arrays,
-    }
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **checkpoint.arrays}
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     write_atomic(path, buffer.getvalue())
@@ -66,16 +63,7 @@ def load(path: Path | None) -> Checkpoint | None:
         header = json.loads(arrays.pop("header").tobytes())
         version = header.pop("format")
         checkpoint = Checkpoint(**header, arrays=arrays) if version == FORMAT else None
-    except (
-        OSError,
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        EOFError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ):
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error):
         raise unusable(path, "it is damaged, or is no checkpoint") from None
     if checkpoint is None:
         raise InputError(f"{shown(path)}: this checkpoint has format {version!r}. Upgrade upms-jax to resume it.")

@@ -26,11 +26,7 @@ def decode(
 
 
 def dispatch(
-    ticks: Ticks,
-    order: Iterable[int],
-    rule: str,
-    fallback: str = "completion",
-    start: Sequences | None = None,
+    ticks: Ticks, order: Iterable[int], rule: str, fallback: str = "completion", start: Sequences | None = None
 ) -> Sequences:
     """Append the jobs of `order` by `rule`, to empty machines or to the sequences in `start`."""
     m = ticks.available.size

@@ -35,10 +35,7 @@ def advice(in_use: str, root: Path = Path("/")) -> list[str]:
         elif has_driver:
             lines.append("The CUDA build is installed. Check that the driver is recent enough for it.")
     if _on_bus(root, _GOOGLE, _ACCELERATOR):
-        lines += [
-            "A TPU is present, but JAX is not using it.",
-            'Install the TPU build: pip install ".[tpu]".',
-        ]
+        lines += ["A TPU is present, but JAX is not using it.", 'Install the TPU build: pip install ".[tpu]".']
     if not lines:
         return ["No GPU or TPU was found."]
     variables = [name for name in ("JAX_PLATFORMS", "CUDA_VISIBLE_DEVICES") if name in os.environ]

@@ -24,6 +24,8 @@ from upms_jax.solvers.runtime import describe, is_writer
 from upms_jax.solvers.search import Search, best_island, named_arrays
 from upms_jax.solvers.settings import Settings
 
+WARM_PROGRESS = 0.4  # a warm start skips the hottest part of the cooling, which would melt it
+
 
 @dataclass
 class Entry:
@@ -53,7 +55,10 @@ class Loop:
         self.last_step = math.inf if self.settings.generations is None else self.settings.generations + 1
         limit = self.settings.time_limit
         self.pacer = Pacer(math.inf if limit is None else started + limit)
-        self.pacer.progress = stored.progress if stored and stored.settings["time_limit"] == limit else 0.0
+        if stored and stored.settings["time_limit"] == limit:
+            self.pacer.progress = stored.progress
+        elif self.lead.initial is not None:
+            self.pacer.progress = WARM_PROGRESS
         self.seconds, self.saved_at = 0.0, time.monotonic()
         self.optimum: float | None = None
 
@@ -91,11 +96,7 @@ class Loop:
 
         if self.steps:
             stop = self.lead.records.first_stop(self.steps - 1, self.steps - 1, self.optimum)
-            reasons = {
-                "generations": self.steps >= self.last_step,
-                "interrupted": views[:, 0].any(),
-                "time": not count,
-            }
+            reasons = {"generations": self.steps >= self.last_step, "interrupted": views[:, 0].any(), "time": not count}
             if reason := stop[1] if stop else next((name for name, due in reasons.items() if due), None):
                 return reason
             if save:
@@ -135,16 +136,10 @@ class Loop:
 
     def _progress(self, entry: Entry) -> Progress:
         now, best = time.monotonic(), entry.records.improvement(entry.records.rows[-1])
-        if entry.initial is not None and (entry.initial.overrun, entry.initial.value) < (
-            best.overrun,
-            best.value,
-        ):
+        if entry.initial is not None and (entry.initial.overrun, entry.initial.value) < (best.overrun, best.value):
             best = best._replace(value=entry.initial.value, overrun=entry.initial.overrun)
         bound = self.prover.so_far() if self.prover else None
-        shares = (
-            self.steps / self.last_step,
-            (now - self.started) / max(self.pacer.deadline - self.started, 1e-9),
-        )
+        shares = (self.steps / self.last_step, (now - self.started) / max(self.pacer.deadline - self.started, 1e-9))
         return Progress(
             generation=self.steps - 1,
             seconds=now - self.started,

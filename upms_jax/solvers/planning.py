@@ -74,10 +74,7 @@ def compile_key(run: Run) -> Hashable | None:
     if s.method == "mip":
         return None
     released = instance.release is not None and bool(instance.release.any())
-    setups = (
-        instance.setup is not None,
-        None if instance.family_setup is None else instance.family_setup.shape,
-    )
+    setups = (instance.setup is not None, None if instance.family_setup is None else instance.family_setup.shape)
     shape = instance.processing.shape, setups, released
     return s.method, s.objective, s.device, shape, s.population, s.islands, s.elites, s.roulette, s.fallback
 

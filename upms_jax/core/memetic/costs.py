@@ -16,6 +16,7 @@ from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, IDLE, PROCESSIN
 
 STEP_COST = 2**13  # of a typical setup plus processing
 DEAREST = 2**26
+BARRED = 2**30  # the cost of what is not allowed
 WINDOW = 32  # positions of a long row at which a weighted objective is worked out
 
 

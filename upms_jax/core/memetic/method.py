@@ -67,16 +67,12 @@ class Memetic:
             member, number = lane
             bits = fold(fold(stream, number), jnp.arange(2))
             other = (number + 1 + below(bits[0], berth.size)) % (berth.size + 1)
-            native = (
-                take(island.members.jobs, other % berth.size),
-                take(island.members.totals, other % berth.size),
-            )
+            native = (take(island.members.jobs, other % berth.size), take(island.members.totals, other % berth.size))
             jobs, totals = choose(other == berth.size, immigrant, native)
             rises = machine_rises(tables, set_prices(tables, member, island.best_rank, pace), member.totals, totals)
             taken = better_groups(member.jobs, jobs, rises, len(tables.columns)) & happens(bits[1], pace[MATING])
             return member._replace(
-                jobs=jnp.where(taken[:, None], jobs, member.jobs),
-                totals=jnp.where(taken, totals, member.totals),
+                jobs=jnp.where(taken[:, None], jobs, member.jobs), totals=jnp.where(taken, totals, member.totals)
             )
 
         numbers = jnp.arange(len(island.members.heat), dtype=jnp.int32)
@@ -84,13 +80,7 @@ class Memetic:
 
 
 def anneal(
-    tables: Tables,
-    member: Member,
-    island: Island,
-    stream: UInt32[Array, ""],
-    moves: Array,
-    pace: Array,
-    platform: str,
+    tables: Tables, member: Member, island: Island, stream: UInt32[Array, ""], moves: Array, pace: Array, platform: str
 ) -> tuple[Member, Array, Rank]:
     """A member's moves. Returns it with the island's best schedule as it then stands, and that one's rank."""
     jobs = member.jobs

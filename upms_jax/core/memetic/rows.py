@@ -9,10 +9,10 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int32, Integer
+from jaxtyping import Array, Bool, Int32, Integer, UInt32
 
 from upms_jax.core.indexing import doubling, shift, take, unfused
-from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, ENTRY, PROCESSING, SETUP, WEIGHT, Tables
+from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, ENTRY, PROCESSING, SETUP, SHORTLISTS, WEIGHT, Tables
 from upms_jax.core.rules import Rank, rank
 
 Row = Int32[Array, "plane position"]
@@ -38,11 +38,7 @@ def setups_around(
     tables: Tables, entry: Int32[Array, "..."], k: Int32[Array, "..."], others: Int32[Array, "..."]
 ) -> tuple[Int32[Array, "..."], Int32[Array, "..."]]:
     """On machine `k`, the setups from `others` to `entry` and from `entry` to `others`. With nobody, 0."""
-    strides, kind, other = (
-        tables.strides.astype(jnp.uint32),
-        entry.astype(jnp.uint32),
-        others.astype(jnp.uint32),
-    )
+    strides, kind, other = (tables.strides.astype(jnp.uint32), entry.astype(jnp.uint32), others.astype(jnp.uint32))
     index = (kind >> 16) * strides[0] + k.astype(jnp.uint32) * strides[1] + (other >> 16)
     found, half = [take(table, index) for table in tables.pairs], 4 * tables.pairs[0].itemsize
     into, out = found if found[1:] else (found[0] & (1 << half) - 1, found[0] >> half)
@@ -52,6 +48,12 @@ def setups_around(
 def column_of(tables: Tables, entry: Int32[Array, "..."], k: Int32[Array, "..."]) -> Int32[Array, "... plane"]:
     _, m, planes = tables.columns.shape
     return take(tables.columns.reshape(-1, planes), job_of(entry) * m + k)
+
+
+def shortlist(tables: Tables, entry: Scalar, bits: UInt32[Array, ""]) -> Int32[Array, " candidate"]:
+    """One of the job's sets of candidate machines, at random."""
+    lists = tables.shortlists.reshape(-1, tables.shortlists.shape[-1])
+    return take(lists, job_of(entry) * SHORTLISTS + (bits % SHORTLISTS).astype(jnp.int32)).astype(jnp.int32)
 
 
 def setup_between(

@@ -47,12 +47,7 @@ def lower_bound(instance: Instance, objective: str | None = None, *, time_limit:
 
 
 def prove(
-    instance: Instance,
-    objective: str | None,
-    *,
-    steps: int,
-    deadline: float | None = None,
-    stop: Event | None = None,
+    instance: Instance, objective: str | None, *, steps: int, deadline: float | None = None, stop: Event | None = None
 ) -> Bound:
     """Bound `objective` and test the horizon, with up to `steps` optimiser steps for each.
 
