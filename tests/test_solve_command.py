@@ -31,10 +31,12 @@ def solved(plant, *flags, env=()):
 
 
 def wait_for(path, *processes):
-    deadline = time.monotonic() + 200
+    deadline = time.monotonic() + 120
     while not path.exists():
-        assert time.monotonic() < deadline
-        assert all(process.poll() is None for process in processes), processes[0].communicate()
+        if time.monotonic() > deadline or any(process.poll() is not None for process in processes):
+            for process in processes:
+                process.kill()
+            pytest.fail(f"No checkpoint was written: {processes[0].communicate()}")
         time.sleep(0.05)
 
 

@@ -72,7 +72,8 @@ def to_host(tree: Any) -> Any:
         return jax.device_get(tree)
     from jax.experimental import multihost_utils
 
-    return multihost_utils.process_allgather(tree, tiled=True)
+    # The chunk's own collectives must end first. Otherwise hosts may enter the two in different orders, and hang.
+    return multihost_utils.process_allgather(jax.block_until_ready(tree), tiled=True)
 
 
 def abandon(error: Exception) -> None:
