@@ -1,5 +1,7 @@
 """The `upms` command."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -17,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
     global STARTED
     STARTED = time.monotonic()
+    # JAX makes a great many objects that live to the end. Searching them for garbage delays the start and the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A name that the terminal cannot show is spelt out, instead of ending the run.
