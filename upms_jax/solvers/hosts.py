@@ -35,6 +35,9 @@ def join(
         options = {"cluster_detection_method": "deactivate"}
         if host in _LOOPBACK:
             options["coordinator_bind_address"] = coordinator  # JAX would listen on every interface
+    # Only the first process writes to the cache. On JAX 0.12, its cached program and another's freshly compiled one
+    # wait for each other for ever in their first collective.
+    jax.config.update("jax_enable_compilation_cache", False)
     # JAX would take SIGTERM for itself, and no checkpoint would be written.
     jax.config.update("jax_enable_preemption_service", False)
     try:
@@ -72,8 +75,7 @@ def to_host(tree: Any) -> Any:
         return jax.device_get(tree)
     from jax.experimental import multihost_utils
 
-    # The chunk's own collectives must end first. Otherwise hosts may enter the two in different orders, and hang.
-    return multihost_utils.process_allgather(jax.block_until_ready(tree), tiled=True)
+    return multihost_utils.process_allgather(tree, tiled=True)
 
 
 def abandon(error: Exception) -> None:
