@@ -127,6 +127,8 @@ def main() -> None:
             if re.search(r"dispatch\)*/while$", loop.origin)
         ]
         steps += [loop.kernels for loop in found if re.search(r"recreate\)*/while$", loop.origin)]
+        for loop in serial:
+            print(f"serial, {loop.trips} trips: {loop.origin}", file=sys.stderr)
         peak = memory.argument_size_in_bytes + memory.output_size_in_bytes + memory.temp_size_in_bytes
         collectives = ", ".join(f"{n} {name}" for name, n in Counter(re.findall(COLLECTIVES, text)).items())
         cells = (

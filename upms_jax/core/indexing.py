@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Int32, Integer, Shaped
 
 
@@ -17,6 +18,47 @@ def take(table: Shaped[Array, "row *rest"], index: Integer[Array, "*index"]) -> 
 def index_type(most: int) -> np.dtype:
     """The narrowest unsigned type that holds `most`: more genes to a vector register and a cache line."""
     return np.min_scalar_type(most)
+
+
+def slice_at(x: Shaped[Array, "plane position"], start: Int32[Array, ""], size: int) -> Shaped[Array, "plane size"]:
+    """`x[:, start : start + size]`."""
+    return _unless_batched(
+        lambda x, start: lax.dynamic_slice_in_dim(x, start, size, 1, allow_negative_indices=False),
+        lambda x, start: take(x.T, start + jnp.arange(size, dtype=jnp.int32)).T,
+    )(x, start)
+
+
+def update_at(x: Array, update: Array, index: Int32[Array, ""], axis: int, margin: int = 0) -> Array:
+    """`x` with `update` written from `index` on along `axis`, and from `margin` on along the last axis.
+
+    Margins that `update` does not cover must hold zeros.
+    """
+
+    def sliced(x: Array, update: Array, index: Array) -> Array:
+        corner = [jnp.int32(0)] * (x.ndim - 1) + [jnp.int32(margin)]
+        corner[axis] = index
+        return lax.dynamic_update_slice(x, update, corner, allow_negative_indices=False)
+
+    def selected(x: Array, update: Array, index: Array) -> Array:
+        if axis != x.ndim - 1:
+            update = jnp.pad(update, [(0, 0)] * (x.ndim - 1) + [(margin, x.shape[-1] - update.shape[-1] - margin)])
+        place = lax.broadcasted_iota(jnp.int32, x.shape, axis) - index
+        for offset in range(update.shape[axis]):
+            x = jnp.where(place == offset, lax.slice_in_dim(update, offset, offset + 1, axis=axis), x)
+        return x
+
+    return _unless_batched(sliced, selected)(x, update, index)
+
+
+def _unless_batched(single: Callable[..., Array], batchable: Callable[..., Array]) -> Callable[..., Array]:
+    """Two forms of one function. Under `vmap`, a TPU would run `single`'s slices in a loop over the members."""
+    function = custom_vmap(single)
+
+    @function.def_vmap
+    def _(size: int, batched: list[bool], *arguments: Array) -> tuple[Array, bool]:
+        return jax.vmap(batchable, [0 if mapped else None for mapped in batched])(*arguments), True
+
+    return function
 
 
 def unfused(function: Callable[[], Array], index: Int32[Array, ""]) -> Array:

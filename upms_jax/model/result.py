@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 from upms_jax.model.schedule import Row
 
-STOP_REASONS = ("time", "generations", "target", "stall", "optimal", "infeasible", "interrupted", "callback")
-
 
 class Improvement(NamedTuple):
     """A new best schedule, and the generation that found it. Generation 0 is the start."""

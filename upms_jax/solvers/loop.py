@@ -64,6 +64,7 @@ class Loop:
 
     def run(self) -> list[Result]:
         self.search.load([self._first_state(index, entry) for index, entry in enumerate(self.entries)])
+        self.pacer.allow_a_chunk()
         # Small instances are settled long before the default time limit.
         settling_seconds = 0.2 + self.lead.run.instance.n_jobs**2 / 100
         if follows_clock(self.settings) and is_unbudgeted(self.lead.run.settings):

@@ -15,8 +15,12 @@ class Pacer:
 
     deadline: float
     progress: float = 0.0
-    count: int = 0
+    ceiling: int = 0  # on the next chunk, so that a wrong guess of the speed costs little
     seconds_a_generation: float = math.inf
+
+    def allow_a_chunk(self) -> None:
+        """If compiling took all the time, one chunk is a small price for a far better schedule."""
+        self.deadline = max(self.deadline, time.monotonic() + CHUNK_SECONDS)
 
     def hurry(self, seconds: float) -> None:
         self.deadline = min(self.deadline, time.monotonic() + seconds)
@@ -28,13 +32,14 @@ class Pacer:
             return int(left > 0), 0.0
         if left < self.seconds_a_generation:
             return 0, 0.0
-        count = int(min(most, 4 * self.count, max(1, min(CHUNK_SECONDS, 0.8 * left) / self.seconds_a_generation)))
+        count = int(min(most, self.ceiling, max(1, min(CHUNK_SECONDS, 0.8 * left) / self.seconds_a_generation)))
         return count, (1 - self.progress) * self.seconds_a_generation / left
 
     def ramp(self, count: int, slope: float) -> np.ndarray:
         return np.minimum(self.progress + slope * np.arange(count), 1.0)
 
     def record(self, count: int, slope: float, seconds: float) -> None:
-        self.count = max(self.count, count)
+        # The first generation may have been generation 0, which does far less than the others.
+        self.ceiling = max(self.ceiling, 4 * count) if self.ceiling else 1
         self.progress = min(1.0, self.progress + slope * count)
         self.seconds_a_generation = max(seconds, 1e-6) / count

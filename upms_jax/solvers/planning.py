@@ -51,7 +51,7 @@ def resolve(instance: Instance, settings: Settings, platform: str = "cpu", devic
 def _memetic_members(instance: Instance, settings: Settings, platform: str) -> int:
     """An accelerator moves many members for the price of one. A core takes more only if one would settle early."""
     if platform != "cpu":
-        return max(16, min(2048, 2**20 // instance.n_jobs))
+        return max(16, min(1024, 2**17 // instance.n_jobs))
     seconds = settings.time_limit if follows_clock(settings) else None
     moves_to_settle = 35 * instance.n_jobs**2
     if (settings.objective or "").startswith("weighted"):

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Int32, UInt32
 
 from upms_jax.core.draws import pick
-from upms_jax.core.indexing import take
+from upms_jax.core.indexing import take, update_at
 from upms_jax.core.memetic import rows as edit
 from upms_jax.core.memetic.costs import BARRED, Prices, machine_rises, priced
 from upms_jax.core.memetic.insertion import insert
@@ -75,7 +75,7 @@ def ruin(tables: Tables, plan: Plan, seed: Scalar, bits: UInt32[Array, "string 2
         start = lax.clamp(jnp.int32(0), at - pick(bits[1], 8, length), count - length)
         row, string = edit.removed(tables, k, row, start, length)
         string = jnp.stack([string[ENTRY], jnp.full_like(string[ENTRY], k), string[END if tables.timed else ENTRY]])
-        jobs = lax.dynamic_update_slice_in_dim(loose.jobs, string, loose.size, 1, allow_negative_indices=False)
+        jobs = update_at(loose.jobs, string, loose.size, axis=1)
         return (edit.with_row(tables, plan, k, row), Loose(jobs, loose.size + length)), None
 
     return lax.scan(remove_string, (plan, Loose(jnp.zeros((3, MOST_REMOVED), jnp.int32), jnp.int32(0))), bits)[0]

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer, UInt32
 
-from upms_jax.core.indexing import doubling, shift, take, unfused
+from upms_jax.core.indexing import doubling, shift, slice_at, take, unfused, update_at
 from upms_jax.core.memetic.tables import DUE, EARLIEST_END, END, ENTRY, PROCESSING, SETUP, SHORTLISTS, WEIGHT, Tables
 from upms_jax.core.rules import Rank, rank
 
@@ -111,13 +111,12 @@ def row_to_edit(plan: Plan, k: Scalar) -> StoredRow:
 
 def window(stored: StoredRow, start: Scalar, size: int) -> StoredRow:
     """`size` positions from `start` on, with their neighbours as margins."""
-    return lax.dynamic_slice_in_dim(stored, start, 1 + size + LONGEST_STRING, 1, allow_negative_indices=False)
+    return slice_at(stored, start, 1 + size + LONGEST_STRING)
 
 
 def with_row(tables: Tables, plan: Plan, k: Scalar, row: Row) -> Plan:
     row, totals = retime(tables, row)
-    corner = k, jnp.int32(0), jnp.int32(1)
-    rows = lax.dynamic_update_slice(plan.rows, row[None], corner, allow_negative_indices=False)
+    rows = update_at(plan.rows, row[None], k, axis=0, margin=1)
     here = positions(plan.edited) == k
     return Plan(rows, jnp.where(here, totals[:, None], plan.totals), plan.edited | here)
 
@@ -129,8 +128,8 @@ def settled(plan: Plan, trial: Plan, accept: Bool[Array, ""]) -> tuple[Plan, Pla
         kept, tried, edited = carry
         k = lax.argmax(edited, 0, jnp.int32)
         row = jnp.where(accept, take(tried, k), take(kept, k))
-        kept = lax.dynamic_update_index_in_dim(kept, row, k, 0, allow_negative_indices=False)
-        tried = lax.dynamic_update_index_in_dim(tried, take(kept, k), k, 0, allow_negative_indices=False)
+        kept = update_at(kept, row[None], k, axis=0)
+        tried = update_at(tried, take(kept, k)[None], k, axis=0)
         return kept, tried, edited & (positions(edited) != k)
 
     kept, tried, edited = lax.while_loop(lambda carry: carry[2].any(), copy_row, (plan.rows, trial.rows, trial.edited))
@@ -170,12 +169,11 @@ def removed(
     """The row without `length` columns from `start` on, and a longest string from `start` on."""
     position = positions(body(stored))
 
-    def onwards(first: Scalar, size: int) -> Row:
-        return lax.dynamic_slice_in_dim(stored, 1 + first, size, 1, allow_negative_indices=False)
-
     joint = setup_between(tables, k, take(stored[ENTRY], start), take(stored[ENTRY], 1 + start + length))
-    behind = jnp.where((_planes(stored) == SETUP) & (position == start), joint, onwards(length, position.size))
-    return jnp.where(position < start, body(stored), behind), onwards(start, LONGEST_STRING)
+    behind = jnp.where(
+        (_planes(stored) == SETUP) & (position == start), joint, slice_at(stored, 1 + length, position.size)
+    )
+    return jnp.where(position < start, body(stored), behind), slice_at(stored, 1 + start, LONGEST_STRING)
 
 
 def exchanged(tables: Tables, k: Scalar, row: Row, i: Scalar, j: Scalar, end: Scalar) -> Row:
