@@ -10,6 +10,7 @@ preparing the tables and checking the schedules.
 import argparse
 import sys
 import time
+from statistics import median
 
 import jax
 
@@ -29,22 +30,16 @@ def timed(runs: list[Run]) -> tuple[float, list[upms_jax.Result]]:
     return time.perf_counter() - start, results
 
 
-def peak_rate(instance: upms_jax.Instance, members: int, populations: list[int], repeats: int) -> float:
-    """The best rate of single runs that each make about `members` members, counting search time only."""
-    best = 0.0
-    for population in populations:
-        generations = max(members // population, 1)
-        settings = Settings(method="ga-dr-p", population=population, generations=generations)
-        seconds = min(solve_runs([Run(instance, settings)])[0].search_seconds for _ in range(repeats))
-        rate = population * (generations + 1) / seconds
-        print(f"one run, population {population:>6}: {rate:>12,.0f} members a second", flush=True)
-        best = max(best, rate)
-    return best
+def rate(instance: upms_jax.Instance, members: int, population: int) -> float:
+    """The rate of one run that makes about `members` members, counting search time only."""
+    settings = Settings(method="ga-dr-p", population=population, generations=max(members // population, 1))
+    (result,) = solve_runs([Run(instance, settings)])
+    return result.evaluations / result.search_seconds
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--repeats", type=int, default=3, help="the best of this many is kept")
+    parser.add_argument("--repeats", type=int, default=9, help="the median of this many is kept")
     parser.add_argument("--populations", type=int, nargs="+", default=[400, 2400, 16384])
     arguments = parser.parse_args()
     upms_jax.configure()
@@ -58,11 +53,19 @@ def main() -> None:
     ]
     members = len(runs) * POPULATION * (GENERATIONS + 1)
     cold, results = timed(runs)
-    warm = min(timed(runs)[0] for _ in range(arguments.repeats))
     if solve_runs(runs[-1:])[0].sequences != results[-1].sequences:
         sys.exit("A run in the batch differs from the same run alone.")
-    alone = min(timed(runs[-1:])[0] for _ in range(arguments.repeats))
-    share = members / peak_rate(instances[0], members, arguments.populations, arguments.repeats)
+    # In turn, so that a slow spell of the machine falls on all alike.
+    rounds = [
+        (
+            timed(runs)[0],
+            timed(runs[-1:])[0],
+            *(members / rate(instances[0], members, p) for p in arguments.populations),
+        )
+        for _ in range(arguments.repeats)
+    ]
+    warm, alone, *shares = map(median, zip(*rounds, strict=True))
+    share = min(shares)
 
     print(f"\n{len(runs)} runs in {len(set(map(batch_key, runs)))} batch(es) on {results[0].device}")
     print(f"share of peak throughput {share:8.2f} s")
