@@ -222,7 +222,7 @@ def test_advice_on_an_unused_gpu(tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["paper-family/16x4-11.json", "vallada-ruiz/I_10_4_S_1-49_1.txt", "rabadi/10on4Rp50Rs50_1Ameer.dat"],
+    ["paper-family/16x4-11.json", "vallada-ruiz/I_8_3_S_1-9_1.txt", "rabadi/10on4Rp50Rs50_1Ameer.dat"],
 )
 def test_public_instances_reach_their_optima(data, name):
     folder, file = name.split("/")

@@ -8,7 +8,7 @@ import numpy as np
 from upms_jax.core.blocks import tuning
 from upms_jax.core.draws import CERTAIN
 from upms_jax.core.memetic.method import MOVES, Island, Memetic
-from upms_jax.core.memetic.steering import CARRYING_ON, FROM_BEST, ONE, SEARCHING, Member
+from upms_jax.core.memetic.steering import CARRYING_ON, FROM_BEST, ONE, SEARCHING, SQUEEZING, Member
 from upms_jax.core.memetic.tables import Tables, build_tables
 from upms_jax.core.ticks import Ticks
 from upms_jax.solvers.greedy import Sequences, seeds
@@ -35,6 +35,7 @@ CLIMATES = {
 QUENCH = 0.04  # the end of a cycle, in which the temperature falls to nearly nothing
 MATINGS = 30  # of each member in a cycle
 FIRST_CYCLE = 8  # generations
+FEW_JOBS = 24  # with so few, the least makespan can lie far from the least total time
 
 
 class MemeticSearch(Search):
@@ -88,12 +89,14 @@ class MemeticSearch(Search):
             speed = np.gradient(progress) if len(progress) > 1 else 0 * progress
         cooled, quenched = np.minimum(progress / (1 - QUENCH), 1), np.maximum(1 - (1 - progress) / QUENCH, 0)
         _, cooling, first_share, last_share = self.climate
+        lumpy = self.jobs <= FEW_JOBS and self.ticks[0].objective == "makespan"
+        phases = [lumpy & (generations % 4 == 3), quenched == 0, generations % 8 == 0]
         columns = (
             ONE * cooling**cooled * 0.2**quenched,
             ONE * first_share * (last_share / first_share) ** cooled,
             ONE * np.maximum(0.01, 1.4 / (generations + 8)) * (quenched == 0) * (generations > 0),
             CERTAIN * np.minimum(MATINGS * self.interval * speed, 0.5),
-            np.select([quenched == 0, generations % 8 == 0], [SEARCHING, FROM_BEST], CARRYING_ON),
+            np.select(phases, [SQUEEZING, SEARCHING, FROM_BEST], CARRYING_ON),
         )
         return np.stack(np.broadcast_arrays(*columns), axis=1).round().astype(np.int32)
 

@@ -14,7 +14,7 @@ ONE = 2**16  # fractions are whole numbers over this
 
 # The columns of a generation's pace, and the values of the last.
 COOLING, STIRRING, GAIN, MATING, TIDYING = range(5)
-SEARCHING, FROM_BEST, CARRYING_ON = range(3)
+SEARCHING, FROM_BEST, CARRYING_ON, SQUEEZING = range(4)
 
 BANDS = (0, 0.25, 2)  # in temperatures
 EXCESS_PRICE = 2  # of time past the makespan limit, where other time costs about 1
@@ -40,13 +40,17 @@ def set_prices(tables: Tables, member: Member, best: Rank, pace: Int32[Array, "5
     """Time is worth saving on every machine, because that makes room for jobs from the critical ones."""
     unit, heat = STEP_COST / tables.typical_step, _cooled(member.heat, pace)
     time, excess, lateness = member.stress * unit, EXCESS_PRICE * unit, unit / tables.typical_weight
+    limit = member.limit
+    if tables.objective == "makespan":  # now and then, a record at almost any cost in time
+        squeezing = pace[TIDYING] == SQUEEZING
+        excess, limit = jnp.where(squeezing, 16 * excess, excess), jnp.where(squeezing, best.value - 1, limit)
     if tables.weighted:
         # Ties in tardiness go to the lower makespan, which is sought once tardiness is 0 or time is nearly up.
         tidying = ((pace[TIDYING] != SEARCHING) | (best.value == 0)) & (tables.objective == "weighted-tardiness")
         # Before that, time only guides the search, and matters less as it cools.
         time = jnp.where(tidying, time, jnp.minimum(TIME_PRICE, 2 * heat) * unit)
         excess, lateness = jnp.where(tidying, excess, 0), jnp.where(tidying, 64 * lateness, lateness)
-    return Prices(time, excess, member.limit, member.penalty * unit, lateness, heat * STEP_COST)
+    return Prices(time, excess, limit, member.penalty * unit, lateness, heat * STEP_COST)
 
 
 def adapt(tables: Tables, member: Member, best: Rank, above: Int32[Array, "3"], pace: Int32[Array, "5"]) -> Member:
