@@ -109,7 +109,7 @@ class Search(ABC):
         """Run `count` generations. Returns each run's best rank after each: [run, generation, 3]."""
         span = self._span(start, count, progress)
         span = span if process_count() == 1 else jax.tree.map(self._put, span)
-        self.state, log = jax.block_until_ready(self._chunk(self._tables, self._berths, self.state, span))
+        self.state, log = self._chunk(self._tables, self._berths, self.state, span)
         log = to_host(log)[: self.lanes, :count].reshape(-1, self.island_count, count, 3)
         return np.take_along_axis(log, best_island(log)[:, None, :, None], axis=1)[:, 0]
 

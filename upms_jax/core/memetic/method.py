@@ -16,7 +16,7 @@ from upms_jax.core.memetic.costs import machine_rises
 from upms_jax.core.memetic.moves import DRAWS, propose
 from upms_jax.core.memetic.recombine import better_groups
 from upms_jax.core.memetic.rows import COMPLETION, COUNT, Plan, jobs_in, rank_of, settled, unfold
-from upms_jax.core.memetic.steering import BANDS, FROM_BEST, MATING, ONE, TIDYING, Member, adapt, set_prices
+from upms_jax.core.memetic.steering import BANDS, FROM_BEST, MATING, ONE, PHASE, Member, adapt, set_prices
 from upms_jax.core.memetic.tables import Tables
 from upms_jax.core.rules import Rank
 from upms_jax.core.selection import best_of, choose, outranks, spin, wheel_of
@@ -85,7 +85,7 @@ def anneal(
     """A member's moves. Returns it with the island's best schedule as it then stands, and that one's rank."""
     jobs = member.jobs
     if tables.objective == "weighted-tardiness":
-        jobs = jnp.where((pace[TIDYING] == FROM_BEST) & (moves > 0), island.best, jobs)
+        jobs = jnp.where((pace[PHASE] == FROM_BEST) & (moves > 0), island.best, jobs)
     plan = unfold(tables, jobs)
     prices = set_prices(tables, member, island.best_rank, pace)
     bits = fold(stream, jnp.arange(MOVES * (DRAWS + 2))).reshape(MOVES, -1)

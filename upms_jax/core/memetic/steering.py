@@ -12,8 +12,8 @@ from upms_jax.core.rules import Rank
 
 ONE = 2**16  # fractions are whole numbers over this
 
-# The columns of a generation's pace, and the values of the last.
-COOLING, STIRRING, GAIN, MATING, TIDYING = range(5)
+# The columns of a generation's pace, and the phases. A cycle's quench starts again FROM_BEST, and then is CARRYING_ON.
+COOLING, STIRRING, GAIN, MATING, PHASE = range(5)
 SEARCHING, FROM_BEST, CARRYING_ON, SQUEEZING = range(4)
 
 BANDS = (0, 0.25, 2)  # in temperatures
@@ -42,11 +42,11 @@ def set_prices(tables: Tables, member: Member, best: Rank, pace: Int32[Array, "5
     time, excess, lateness = member.stress * unit, EXCESS_PRICE * unit, unit / tables.typical_weight
     limit = member.limit
     if tables.objective == "makespan":  # now and then, a record at almost any cost in time
-        squeezing = pace[TIDYING] == SQUEEZING
+        squeezing = pace[PHASE] == SQUEEZING
         excess, limit = jnp.where(squeezing, 16 * excess, excess), jnp.where(squeezing, best.value - 1, limit)
     if tables.weighted:
         # Ties in tardiness go to the lower makespan, which is sought once tardiness is 0 or time is nearly up.
-        tidying = ((pace[TIDYING] != SEARCHING) | (best.value == 0)) & (tables.objective == "weighted-tardiness")
+        tidying = ((pace[PHASE] != SEARCHING) | (best.value == 0)) & (tables.objective == "weighted-tardiness")
         # Before that, time only guides the search, and matters less as it cools.
         time = jnp.where(tidying, time, jnp.minimum(TIME_PRICE, 2 * heat) * unit)
         excess, lateness = jnp.where(tidying, excess, 0), jnp.where(tidying, 64 * lateness, lateness)
