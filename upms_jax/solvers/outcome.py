@@ -16,6 +16,7 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
     """`facts` are further fields of `Result`. Those left out are as for a run that searched nothing."""
     libraries = ("jax", "jaxlib", "numpy", "optax", "scipy")
     versions = {name: version for name in libraries if (version := getattr(sys.modules.get(name), "__version__", ""))}
+    proven = bound is not None and bound.value is not None and schedule.feasible and schedule.value <= bound.value
     facts = {
         "generations": 0,
         "evaluations": 0,
@@ -24,7 +25,7 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         "device": "cpu x 1",
         "history": [Improvement(0, schedule.value, schedule.overrun)],
         **facts,
-        "notes": facts.get("notes", []) + (bound.notes if bound else []),
+        "notes": facts.get("notes", []) + (bound.notes if bound and not proven else []),
     }
     return Result(
         objective=schedule.objective,

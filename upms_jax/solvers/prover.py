@@ -10,6 +10,7 @@ from upms_jax.solvers.settings import Settings
 
 FEW_GENERATIONS = 100  # the search takes less time than importing the optimiser would
 SHARE_OF_TIME = 0.5
+WEIGHTED_SHARE = 0.25  # that bound would use all of its time, and the search needs it more
 
 
 class Prover:
@@ -19,6 +20,7 @@ class Prover:
         now = time.monotonic()
         brief = settings.generations is not None and settings.generations < FEW_GENERATIONS
         brief = brief or (deadline is not None and deadline <= now)
+        share = WEIGHTED_SHARE if (settings.objective or "").startswith("weighted") else SHARE_OF_TIME
         self._stop = Event()
         pool = ThreadPoolExecutor(1, "upms-bound")
         self._future = pool.submit(
@@ -26,7 +28,7 @@ class Prover:
             instance,
             settings.objective,
             steps=0 if brief else DEFAULT_STEPS,
-            deadline=None if deadline is None else now + SHARE_OF_TIME * (deadline - now),
+            deadline=None if deadline is None else now + share * (deadline - now),
             stop=self._stop,
         )
         pool.shutdown(wait=False)

@@ -25,6 +25,7 @@ class Arcs:
 
     `first` is a job's end as the machine's first, and `earliest` a lower bound on its end anywhere.
     `stay` is its setup and processing after its own kind, and `shortest` the least time of any arc to it.
+    `least_setup` is the least after another job.
     `head` is the least `earliest` of a kind's jobs, and `tail` their least processing time.
     """
 
@@ -45,7 +46,7 @@ class Arcs:
         self.stay = within + self.processing
         self.head = self.tail  # a first estimate, which tells `changes` the kinds that a machine can run
         change = self.changes(np.ones(self.machines), np.zeros_like(self.tail), np.inf)[:, self.kind]
-        least_setup = np.minimum(within, change)
+        self.least_setup = least_setup = np.minimum(within, change)
         self.shortest = np.minimum(self.first, least_setup + self.processing)
         # Setups obey no triangle inequality, so a job may end sooner behind another than as the first.
         behind = np.maximum(self.release, self.first.min(axis=1, keepdims=True) + least_setup)

@@ -1,6 +1,7 @@
 """The decimal grid on which every end of a job lies, and exact rounding to it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -24,17 +25,14 @@ class Grid:
     @classmethod
     def of(cls, instance: Instance) -> "Grid":
         """The coarsest grid that holds every time but the horizon and due dates, which no end sums."""
-        digits = 0
-        for table in (getattr(instance, key) for key in TIMES):
-            flat = np.empty(0) if table is None else table.ravel(order="K")
-            for start in range(0, flat.size, BLOCK):
-                block = flat[start : start + BLOCK]
-                # Not `!=`, which would hold for the NaN of a machine that is not eligible.
-                while (np.abs((block.round(digits) if digits else np.rint(block)) - block) > 0).any():
-                    digits += 1
-                    if digits > MAX_DIGITS:
-                        return cls(None)
-        return cls(digits)
+        return cls(_digits(getattr(instance, key) for key in TIMES))
+
+    def weighted(self, instance: Instance) -> "Grid":
+        """The grid that holds the values of the weighted objectives, if this one holds the ends."""
+        due, weight = _digits([instance.due]), _digits([instance.weight])
+        if self.digits is None or due is None or weight is None:
+            return Grid(None)
+        return Grid(max(self.digits, due) + weight)
 
     @property
     def tick(self) -> float:
@@ -60,3 +58,18 @@ class Grid:
 
     def _point(self, ticks: int) -> float:
         return plain(Decimal(f"{ticks}e-{self.digits}"))
+
+
+def _digits(tables: Iterable[np.ndarray | None]) -> int | None:
+    """Unlike the search's ticks, a proof cannot let a number pass for a shorter one that is nearly equal."""
+    digits = 0
+    for table in tables:
+        flat = np.empty(0) if table is None else table.ravel(order="K")
+        for start in range(0, flat.size, BLOCK):
+            block = flat[start : start + BLOCK]
+            # Not `!=`, which would hold for the NaN of a machine that is not eligible.
+            while (np.abs((block.round(digits) if digits else np.rint(block)) - block) > 0).any():
+                digits += 1
+                if digits > MAX_DIGITS:
+                    return None
+    return digits

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from threading import Event
 
 from upms_jax.model.instance import Instance
-from upms_jax.solvers.bound.arcs import Arcs
+from upms_jax.solvers.bound.arcs import ROUNDING, Arcs
 from upms_jax.solvers.bound.ascent import Clock, ascend
 from upms_jax.solvers.bound.dual import Goal
 from upms_jax.solvers.bound.quick import job_bound, machine_bound, seems_to_fit
+from upms_jax.solvers.bound.waiting import waiting_bound
 from upms_jax.solvers.settings import Settings
 
 DEFAULT_STEPS = 1500
+STEPS_A_PATH = 12  # a step of the time-indexed bound counts as so many
 
 RELEASE_NOTE = "The lower bound counts only part of the waiting for release dates, so it may be loose."
 WEIGHTED_NOTE = (
     "The lower bound lets every job end as early as it could. "
-    "It leaves out that jobs wait for each other, so it may be far below the optimum."
+    "The run was too short or too large to count that jobs wait for each other, so it may be far below the optimum."
 )
 
 
@@ -38,8 +40,7 @@ class Bound:
 def lower_bound(instance: Instance, objective: str | None = None, *, time_limit: float | None = None) -> float | None:
     """A value that no schedule within the horizon can beat. `time_limit` is in seconds.
 
-    It is close to the optimum for `total-machine-time`, less so for `makespan`, and only counts each job's
-    earliest possible end for the weighted objectives.
+    It is close to the optimum for `total-machine-time` and `weighted-completion`, and less so for the others.
     """
     seconds = Settings(time_limit=time_limit).time_limit
     deadline = None if seconds is None else time.monotonic() + seconds
@@ -76,5 +77,9 @@ def prove(
         goal = Goal(makespan=False, limit=math.inf if too_short else arcs.grid.down(horizon))
         value = ascend(arcs, goal, machine_bound(arcs, goal), 0 if too_short else steps, clock)
     else:
-        value, notes = job_bound(instance, arcs, objective), [WEIGHTED_NOTE]
+        value = job_bound(instance, arcs, objective)
+        waiting = waiting_bound(instance, arcs, objective, steps // STEPS_A_PATH, clock)
+        notes = [WEIGHTED_NOTE] if waiting is None else []
+        if waiting:
+            value = max(value, arcs.grid.weighted(instance).up((value + waiting) * (1 - ROUNDING)))
     return Bound(value, makespan if too_short else None, notes, clock.compile_seconds)

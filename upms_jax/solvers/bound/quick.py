@@ -54,11 +54,17 @@ def machine_bound(arcs: Arcs, goal: Goal) -> float:
     return arcs.grid.up(max(balance(arcs, goal)[0], longest, waiting))
 
 
+def job_terms(instance: Instance, objective: str) -> tuple[Float[np.ndarray, " job"], Float[np.ndarray, " job"]]:
+    """The weights of a weighted objective, and the time from which each job's counts."""
+    weights = np.ones(instance.n_jobs) if instance.weight is None else instance.weight
+    if objective != "weighted-tardiness" or instance.due is None:
+        return weights, np.zeros(instance.n_jobs)
+    return weights, np.nan_to_num(instance.due, nan=np.inf)
+
+
 def job_bound(instance: Instance, arcs: Arcs, objective: str) -> float:
     """A weighted objective's value if every job ended as early as it possibly can."""
-    weights = np.ones(arcs.jobs) if instance.weight is None else instance.weight
-    tardiness = objective == "weighted-tardiness" and instance.due is not None
-    dues = np.asarray(instance.due) if tardiness else np.zeros(arcs.jobs)
+    weights, dues = job_terms(instance, objective)
     total = ZERO
     with localcontext(prec=100):
         for end, due, weight in zip(arcs.earliest.min(axis=0), dues, weights, strict=True):
