@@ -9,6 +9,7 @@ MAX_POPULATION = 100_000_000
 MAX_TIME = 1e15  # whole numbers up to here are exact in float64
 MAX_FILE_BYTES = 2 * 2**30
 MAX_UNPACKED_BYTES = 2 * 2**30
+MAX_SHEET_CELLS = 40_000_000
 MAX_NESTING = 32
 
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 
 from upms_jax.model.errors import InputError, quoted
-
-MAX_SHEET_CELLS = 40_000_000
+from upms_jax.model.limits import MAX_SHEET_CELLS
 
 
 @dataclass(frozen=True)

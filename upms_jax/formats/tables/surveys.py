@@ -11,16 +11,9 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element, iterparse
 from zipfile import ZipFile
 
-from upms_jax.formats.tables.sheets import (
-    MAX_SHEET_CELLS,
-    UNCALCULATED,
-    Fault,
-    Padded,
-    Survey,
-    require_extent,
-)
+from upms_jax.formats.tables.sheets import UNCALCULATED, Fault, Padded, Survey, require_extent
 from upms_jax.model.errors import InputError, printable
-from upms_jax.model.limits import MAX_NESTING, MAX_UNPACKED_BYTES
+from upms_jax.model.limits import MAX_NESTING, MAX_SHEET_CELLS, MAX_UNPACKED_BYTES
 
 REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([1-9]\d*)")
 
