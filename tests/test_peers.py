@@ -48,6 +48,17 @@ def test_a_genetic_algorithm_finds_the_best_chromosome(peer, package):
     assert peer(f"{package}_ga", package).evolve(instance, 30, 30, 1)[0] == float(best)
 
 
+@pytest.mark.parametrize("objective", [TOTAL, "makespan"])
+def test_dynamic_programming_equals_brute_force(objective):
+    pytest.importorskip("numba")
+    from optima import optimum
+
+    for seed in range(5):
+        instance = tiny(seed, 5, 3, objective=objective)
+        instance = instance.replace(horizon=brute_force(instance, "makespan") + seed)
+        assert optimum(instance) == brute_force(instance, objective)
+
+
 def test_the_numba_decoder_follows_the_rule(peer):
     instance = tiny(7, 12, 4, top=3, decimals=1)
     population = np.random.default_rng(0).random((70, 12)).argsort()
