@@ -25,6 +25,7 @@ def test_python_examples(page, tmp_path):
     subprocess.run([sys.executable, "-c", "\n".join(blocks(page, "python"))], cwd=tmp_path, check=True)
 
 
+@pytest.mark.one_stack
 @pages_with("sh")
 def test_commands(page, tmp_path):
     """Blocks marked `sh` run here. Those marked `console` need a network, a cluster or much time."""

@@ -170,6 +170,7 @@ def test_ties_in_tardiness_go_to_the_lower_makespan():
     assert max(row.end for row in result.schedule) == brute_force(instance, "makespan")
 
 
+@pytest.mark.one_stack
 def test_rows_grow_when_one_machine_should_take_more_jobs_than_any_seed_gives_it():
     # Machine 0 looks slow for a first job, but every later one is nearly free.
     processing = np.full((40, 4), 30)
@@ -232,12 +233,14 @@ def test_families_stay_at_their_own_size():
     assert sum(x.nbytes for x in jax.tree.leaves(tables)) < 5_000_000
 
 
+@pytest.mark.one_stack
 def test_the_planners_example_reaches_both_optima(data):
     plant = upms_jax.read(data / "plant")
     assert solve(plant, generations=64).value == 246
     assert solve(plant, objective="makespan", generations=64).value == 210
 
 
+@pytest.mark.one_stack
 def test_it_cools_when_setups_are_tiny_beside_processing():
     """The first temperature goes by the length of a job, which here says nothing of what moves cost."""
     setup = np.random.default_rng(0).integers(1, 30, (1, 30, 30))

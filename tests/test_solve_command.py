@@ -95,6 +95,7 @@ def test_any_number_of_devices_gives_the_same_run(plant, settings):
         assert course(result) == course(expected)
 
 
+@pytest.mark.one_stack
 @both_methods
 def test_three_sittings_equal_one(plant, method):
     for generations in (10, 20, 30):
@@ -118,6 +119,7 @@ def test_a_stopped_run_saves_its_best_and_resumes_bit_for_bit(plant, number):
     assert course(resumed) == course(upms_jax.solve(INSTANCE, "ga-dr-c", generations=total))
 
 
+@pytest.mark.one_stack
 def test_progress_shows_on_a_terminal(plant):
     ours, theirs = pty.openpty()
     process = start("solve", plant, "--method", "ga-dr-c", "--generations", 5, stderr=theirs, env={"TERM": "xterm"})
@@ -203,6 +205,7 @@ def test_the_cache_drops_its_oldest_entries(tmp_path, monkeypatch):
     assert sorted(entry.name for entry in tmp_path.iterdir()) == ["0-cache", "1-cache"]
 
 
+@pytest.mark.one_stack
 def test_devices_and_bench():
     status, out, _ = upms("devices", env={"JAX_NUM_CPU_DEVICES": "3"})
     assert (status, out.count("  cpu:")) == (0, 3)

@@ -15,7 +15,7 @@ from upms_jax import InputError
 from upms_jax.sweep.folder import Folder, load
 from upms_jax.sweep.grid import lay_out
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+pytestmark = [pytest.mark.one_stack, pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")]
 
 # Two short runs and then two long ones, all of one shape, so that every process finds them compiled.
 CONFIG = """
