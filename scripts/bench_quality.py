@@ -41,8 +41,10 @@ SUITES = {
     "rabadi": Suite(("rabadi",), ("best of 2010",), lambda _: 10, stop_at_reference=True),
     "semiconductor": Suite((), (), lambda _: 30),
     "plants": Suite((), (), lambda _: 30, ("job_shop",)),
+    "plants-completion": Suite((), (), lambda _: 10),
     "large": Suite((), (), lambda _: 60),
 }
+PLANTS = [(50, 4, 6), (150, 8, 12), (400, 12, 20)]  # jobs, machines and families
 PEER_NAMES = {"routing": "PyVRP", "circuits": "CP-SAT", "job_shop": "PyJobShop"}
 
 
@@ -55,12 +57,12 @@ def cases(name: str, data: Path, scratch: Path, seeds: list[int]) -> Iterator[tu
                     yield data / folder / entry["file"], float(entry["value"]), seeds
     if name == "semiconductor":
         yield data / name / "357_15_146_H.json", 7597, seeds
-    sizes = {"plants": [(50, 4, 6), (150, 8, 12), (400, 12, 20)], "large": [(1000, 50)]}
+    sizes = {"plants": PLANTS, "plants-completion": PLANTS, "large": [(1000, 50)]}
     for size in sizes.get(name, ()):
         for seed in seeds:
             path = scratch / f"{'x'.join(map(str, size))}-{seed}.json"
-            made = generate_plant(*size, seed=100 + seed) if name == "plants" else upms_jax.generate(*size, seed=seed)
-            upms_jax.write(made, path)
+            made = upms_jax.generate(*size, seed=seed) if name == "large" else generate_plant(*size, seed=100 + seed)
+            upms_jax.write(made.replace(objective="weighted-completion") if name == "plants-completion" else made, path)
             yield path, None, [seed]
 
 
