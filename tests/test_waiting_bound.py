@@ -87,6 +87,9 @@ def test_a_job_that_takes_no_time_may_still_shorten_a_setup():
     setup[0, 0, 1] = setup[0, 1, 2] = setup[0, 2, 1] = setup[0, 1, 0] = 0
     instance = Instance([[10], [0], [10]], setup, weight=[1, 0, 1])
     assert lower_bound(instance, COMPLETION) == 30
+    # As the machine's first, it saves the others' initial setup.
+    instance = instance.replace(setup=0 * setup, initial_setup=[[50], [0], [50]])
+    assert lower_bound(instance, COMPLETION) == 30
 
 
 def test_a_solve_proves_a_small_plant_optimal():

@@ -19,7 +19,7 @@ STEPS_A_PATH = 12  # a step of the time-indexed bound counts as so many
 RELEASE_NOTE = "The lower bound counts only part of the waiting for release dates, so it may be loose."
 WEIGHTED_NOTE = (
     "The lower bound lets every job end as early as it could. "
-    "The run was too short or too large to count that jobs wait for each other, so it may be far below the optimum."
+    "There was too little time to count that jobs wait for each other, so it may be far below the optimum."
 )
 
 
@@ -40,7 +40,7 @@ class Bound:
 def lower_bound(instance: Instance, objective: str | None = None, *, time_limit: float | None = None) -> float | None:
     """A value that no schedule within the horizon can beat. `time_limit` is in seconds.
 
-    It is close to the optimum for `total-machine-time` and `weighted-completion`, and less so for the others.
+    It is close to the optimum for `total-machine-time`, less so for `makespan`, and weakens with size for the others.
     """
     seconds = Settings(time_limit=time_limit).time_limit
     deadline = None if seconds is None else time.monotonic() + seconds
