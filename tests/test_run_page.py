@@ -228,3 +228,10 @@ def test_the_page_needs_no_heavy_library(tmp_path):
     )
     command = [sys.executable, "-c", code, tmp_path / "plan.html"]
     assert subprocess.check_output(command, cwd=Path(__file__).parent, text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(("bound", "words"), [(0, "A better one may exist"), (4, "by more than 20")])
+def test_only_a_bound_above_zero_limits_the_room_to_improve(tmp_path, bound, words):
+    instance = Instance([[5]])
+    write_report(instance, result_of(instance, [[0]], lower_bound=bound), tmp_path / "plan.html")
+    assert words in (tmp_path / "plan.html").read_text()

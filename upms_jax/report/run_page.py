@@ -55,7 +55,7 @@ def _verdict(plan: Plan, result: Result) -> tuple[str, str]:
     if result.status == "optimal":
         return "Optimal schedule", "It is proven that no schedule has a lower value."
     if result.feasible:
-        if result.gap is None:
+        if result.gap is None or result.gap >= 1:  # a bound of 0 says nothing
             return "Feasible schedule", "This is the best schedule found. A better one may exist."
         return "Feasible schedule", f"No schedule can improve on it by more than {percent(result.gap)}."
     over = sum(lane.end > (plan.horizon or 0) for lane in plan.lanes)
