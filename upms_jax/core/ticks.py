@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from upms_jax.model.instance import Instance, first_setups, setup_classes
+from upms_jax.model.instance import Instance, first_setups, job_terms, setup_classes
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int32
@@ -63,11 +63,7 @@ def to_ticks(instance: Instance, objective: str, *, for_search: bool = True) -> 
     release = instance.release if instance.release is not None and instance.release.any() else None
     release = None if release is None else np.broadcast_to(release.reshape(n, -1), (n, m))
     available = np.zeros(m) if instance.available_from is None else instance.available_from
-    weight = due = None
-    if objective.startswith("weighted"):
-        weight = np.ones(n) if instance.weight is None else instance.weight
-        dated = objective == "weighted-tardiness" and instance.due is not None
-        due = np.nan_to_num(instance.due, nan=np.inf) if dated and instance.due is not None else np.zeros(n)
+    weight, due = job_terms(instance, objective) if objective.startswith("weighted") else (None, None)
 
     def setups() -> Iterable[Float[np.ndarray, "kind kind"]]:
         """One machine at a time, to spare memory. Users put anything on the unused diagonal."""

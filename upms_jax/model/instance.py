@@ -214,6 +214,14 @@ def first_setups(instance: Instance) -> Float[np.ndarray, "job machine"]:
     return first
 
 
+def job_terms(instance: Instance, objective: str) -> tuple[Float[np.ndarray, " job"], Float[np.ndarray, " job"]]:
+    """The weights of a weighted objective, and the time from which each job's counts."""
+    weights = np.ones(instance.n_jobs) if instance.weight is None else instance.weight
+    if objective != "weighted-tardiness" or instance.due is None:
+        return weights, np.zeros(instance.n_jobs)
+    return weights, np.nan_to_num(instance.due, nan=np.inf)
+
+
 def _family_fields(job: Axis, machine: Axis, families: Any, family: Any, setup: Any, initial: Any) -> dict[str, Any]:
     if family is None:
         if not (families is None and setup is None and initial is None):

@@ -2,7 +2,7 @@
 
 import platform
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from upms_jax.model.result import Improvement, Result
@@ -16,7 +16,6 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
     """`facts` are further fields of `Result`. Those left out are as for a run that searched nothing."""
     libraries = ("jax", "jaxlib", "numpy", "optax", "scipy")
     versions = {name: version for name in libraries if (version := getattr(sys.modules.get(name), "__version__", ""))}
-    proven = bound is not None and bound.value is not None and schedule.feasible and schedule.value <= bound.value
     facts = {
         "generations": 0,
         "evaluations": 0,
@@ -24,10 +23,10 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         "search_seconds": 0.0,
         "device": "cpu x 1",
         "history": [Improvement(0, schedule.value, schedule.overrun)],
+        "notes": [],
         **facts,
-        "notes": facts.get("notes", []) + (bound.notes if bound and not proven else []),
     }
-    return Result(
+    result = Result(
         objective=schedule.objective,
         value=schedule.value,
         feasible=schedule.feasible,
@@ -42,3 +41,4 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         versions={"upms-jax": __version__, "python": platform.python_version(), **versions},
         **facts,
     )
+    return replace(result, notes=result.notes + bound.notes) if bound and result.status != "optimal" else result

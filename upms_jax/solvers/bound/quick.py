@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from upms_jax.model.checker import ZERO, exact, plain
-from upms_jax.model.instance import Instance
+from upms_jax.model.instance import Instance, job_terms
 from upms_jax.solvers.bound.arcs import ROUNDING, Arcs
 from upms_jax.solvers.bound.dual import Goal
 
@@ -52,14 +52,6 @@ def machine_bound(arcs: Arcs, goal: Goal) -> float:
     waiting = (release[order] + work).max() * (1 - ROUNDING * arcs.jobs)
     longest = arcs.earliest.min(axis=0).max() * (1 - ROUNDING)
     return arcs.grid.up(max(balance(arcs, goal)[0], longest, waiting))
-
-
-def job_terms(instance: Instance, objective: str) -> tuple[Float[np.ndarray, " job"], Float[np.ndarray, " job"]]:
-    """The weights of a weighted objective, and the time from which each job's counts."""
-    weights = np.ones(instance.n_jobs) if instance.weight is None else instance.weight
-    if objective != "weighted-tardiness" or instance.due is None:
-        return weights, np.zeros(instance.n_jobs)
-    return weights, np.nan_to_num(instance.due, nan=np.inf)
 
 
 def job_bound(instance: Instance, arcs: Arcs, objective: str) -> float:

@@ -12,12 +12,12 @@ import numpy as np
 
 from upms_jax.core.ticks import to_ticks
 from upms_jax.model.checker import check
-from upms_jax.model.instance import Instance
+from upms_jax.model.instance import Instance, job_terms
 from upms_jax.solvers.bound.arcs import ROUNDING, Arcs
 from upms_jax.solvers.bound.ascent import Clock
 from upms_jax.solvers.bound.dual import Goal
 from upms_jax.solvers.bound.paths import MOST_PAIRS, MOST_SLOTS, Paths
-from upms_jax.solvers.bound.quick import job_terms, machine_bound
+from upms_jax.solvers.bound.quick import machine_bound
 from upms_jax.solvers.bound.slots import DEAREST, Slots, to_slots
 from upms_jax.solvers.greedy import complete
 
@@ -32,7 +32,6 @@ RATE = 0.2
 
 def waiting_bound(instance: Instance, arcs: Arcs, objective: str, steps: int, clock: Clock) -> float | None:
     """A bound on the objective less its `job_bound`, or None if the instance is too large or time too short."""
-    weight, due = job_terms(instance, objective)
     eligible, queue = np.isfinite(arcs.processing), math.ceil(arcs.jobs / arcs.machines)
     pairs, changes = int(eligible.sum()), int((np.isfinite(arcs.tail).sum(axis=1) ** 2).sum())
     cells = int(CELLS_A_SECOND * (UNTIMED_SECONDS if clock.left() == math.inf else min(clock.left(), MOST_SECONDS)))
@@ -44,12 +43,15 @@ def waiting_bound(instance: Instance, arcs: Arcs, objective: str, steps: int, cl
     most = min(MOST_SLOTS, ENOUGH_SLOTS * queue, affordable)
 
     greedy = check(instance, complete(to_ticks(instance, objective), [[]] * arcs.machines), objective)
+    if not greedy.value:
+        return 0.0
     # Any span gives a bound, but one that good schedules fit gives the best.
     span = min(1.15 * greedy.makespan, 4 * machine_bound(arcs, Goal(makespan=True, limit=math.inf)))
+    weight, due = job_terms(instance, objective)
     due = np.maximum(due, arcs.earliest.min(axis=0))
-    slots = to_slots(arcs, weight, due, span, most, setups) if greedy.value and span else None
+    slots = to_slots(arcs, weight, due, span, most, setups) if span else None
     if slots is None:
-        return None if greedy.value else 0.0
+        return None
     rate = RATE * weight.mean() * arcs.shortest.min(axis=0).mean() * math.sqrt(queue) / slots.unit
     steps = int(steps * min(3, affordable / (len(slots.cost) - 1)))  # what a finer clock cannot use
     return _ascend(slots, rate, steps, clock) * slots.unit * (1 - ROUNDING)
