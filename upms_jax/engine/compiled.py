@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Hashable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jaxlib
@@ -56,9 +56,11 @@ def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, us
         return jax.tree.leaves(chunk_function(method, mesh)(*jax.tree.unflatten(inputs, leaves)))
 
     def compile_now(lowered: Lowered) -> tuple[Compiled, bool]:
-        hits = cache_hits()
-        with healing(), fused_loops(mesh.devices.flat[0].platform):
-            return lowered.compile(), cache_hits() == hits
+        hits, platform = cache_hits(), mesh.devices.flat[0].platform
+        wider = platform == "cpu" and method.vector_bits
+        options: dict[str, Any] = {"xla_cpu_prefer_vector_width": method.vector_bits} if wider else {}
+        with healing(), fused_loops(platform):
+            return lowered.compile(options or None), cache_hits() == hits
 
     def make() -> tuple[Compiled, bool]:
         if not users_code:

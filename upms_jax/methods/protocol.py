@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import numpy as np
@@ -66,6 +66,7 @@ class Method(Protocol[TablesT, StateT]):
     migrates: bool
     sharers: int  # how many devices work on one island, along the mesh axis `MEMBER`
     notes: tuple[str, ...] = ()  # for the result, about a choice that `build` made
+    vector_bits: ClassVar[int | None] = None  # the width of CPU vectors to ask of XLA, where a processor has them
 
     def __hash__(self) -> int:
         """A frozen dataclass replaces this with the hash of its fields."""

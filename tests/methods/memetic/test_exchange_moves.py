@@ -10,10 +10,12 @@ from hypothesis import strategies as st
 from support.plant_oracles import MACHINE_RULES, random_plan, tiny_plant
 from upms_jax import check
 from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.methods.draws import fold_in
 from upms_jax.methods.memetic.exchange import costs
-from upms_jax.methods.memetic.exchange.moves import BATCH, draw_moves
+from upms_jax.methods.memetic.exchange.move_shapes import BATCH
+from upms_jax.methods.memetic.exchange.moves import draw_moves
 from upms_jax.methods.memetic.exchange.pricing import price, rearranged
-from upms_jax.methods.memetic.exchange.solution import rank_of, timed, untimed
+from upms_jax.methods.memetic.exchange.solution import rank_of, timed, untimed, with_machine
 from upms_jax.methods.memetic.exchange.tables import build_tables
 from upms_jax.model.errors import ScheduleError
 from upms_jax.model.objectives import TERMS
@@ -23,15 +25,18 @@ PENALTIES = dict(zip(costs.RULES, (11, 13, 17, 19), strict=True))
 
 
 @jax.jit
-def batch_of_moves(tables, jobs, k, key):
+def batch_of_moves(tables, jobs, key):
     """The schedule's rank, a batch of moves, their prices with no aid to the search, and their outcomes."""
     zero, coefficients = jnp.float32(0), tables.coefficients.astype(jnp.float32)
     terms = {term.name: weight for term, weight in zip(tables.terms, coefficients, strict=True)}
     thresholds = {term.name: jnp.int32(0) for term in tables.terms}
     weights = costs.CostWeights(terms, jax.tree.map(jnp.float32, PENALTIES), zero, thresholds, zero, zero)
-    machines = jnp.arange(len(jobs), dtype=jnp.int32), untimed(tables, jobs).entries
-    solution = jax.lax.map(lambda machine: timed(tables, weights, *machine), machines)
-    moves = draw_moves(tables, solution, k, key, jnp.bool_(False))
+
+    def retime(k, solution):
+        return with_machine(solution, k, timed(tables, weights, k, solution.entries[k]))
+
+    solution = jax.lax.fori_loop(jnp.int32(0), jnp.int32(len(jobs)), retime, untimed(tables, jobs))
+    moves = draw_moves(tables, solution, fold_in(key, 0))
     outcomes = jax.vmap(lambda strings: rearranged(solution, moves._replace(strings=strings)))(moves.strings)
     return rank_of(tables, solution), moves, price(tables, weights, solution, moves), outcomes & 0xFFFF
 
@@ -57,10 +62,7 @@ def check_batches(instance, seed, positions, batches):
 
     old = check(instance, sequences)
     for number in range(batches):
-        k = np.int32(number % len(jobs))
-        rank, (a, b, strings), deltas, outcomes = jax.device_get(
-            batch_of_moves(tables, jobs, k, np.uint32(seed + number))
-        )
+        rank, (a, b, strings), deltas, outcomes = jax.device_get(batch_of_moves(tables, jobs, np.uint32(seed + number)))
         assert (rank.overrun, rank.value) == (old.overrun, old.value)
         for move in range(BATCH):
             cuts = [int(cut[move]) for cut in strings]
@@ -89,7 +91,7 @@ def test_long_sequences_without_releases_get_every_kind_of_move_at_its_exact_pri
     instance = tiny_plant(3, 70, 2, rules=("latest_end", "forbidden"), families=0, objective=ALL_TERMS, release=None)
     instance = instance.replace(processing=np.nan_to_num(instance.processing, nan=3))  # or no long tail could move
     longest = max(map(len, random_plan(instance, 1)[2]))
-    moves = check_batches(instance, 1, longest + 1, 48)  # so that some moves overfill a machine
+    moves = check_batches(instance, 1, -(-longest // 4) * 4, 64)  # so that some moves overfill a machine
     shapes = {
         (a == b, min(first_end - first, 8), min(end - second, 8)) for a, b, first, first_end, second, end in moves
     }

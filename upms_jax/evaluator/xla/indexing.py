@@ -21,6 +21,38 @@ def take(table: Shaped[AnyArray, "row *rest"], index: Integer[AnyArray, "*index"
     return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def at(table: Shaped[Array, "..."], *index: Int32[Array, "..."] | int) -> Shaped[Array, "..."]:
+    """`table[index]` for an index that is known to be in range, of which only the last part may be an array.
+
+    XLA clamps single numbers in half the steps if they have no sign, and gathers fastest along one axis.
+    """
+    if np.ndim(index[-1]):
+        return take(at(table, *index[:-1]) if index[:-1] else table, index[-1])
+    rest = table.shape[len(index) :]
+    corner = [lax.convert_element_type(i, np.uint32) for i in index] + [np.uint32(0)] * len(rest)
+    return lax.reshape(lax.dynamic_slice(table, corner, (1,) * len(index) + rest), rest)
+
+
+def window(table: Shaped[Array, "row column"], row: Int32[Array, ""], start: Int32[Array, ""], size: int) -> Array:
+    """`table[row, start : start + size]`, which must be in range."""
+    return _unless_batched(
+        lambda table, *corner: lax.dynamic_slice(table, [i.astype(jnp.uint32) for i in corner], (1, size))[0],
+        lambda table, row, start: at(table, row, start + jnp.arange(size, dtype=jnp.int32)),
+    )(table, row, start)
+
+
+def put(table: Shaped[Array, " row"], index: Int32[Array, " index"], values: Shaped[Array, " index"]) -> Array:
+    """`table` with `values` at `index`. A scatter would keep XLA from compiling the loops around it as one kernel."""
+
+    def in_turn(table: Array, index: Array, values: Array) -> Array:
+        def write(i: Array, table: Array) -> Array:
+            return lax.dynamic_update_slice(table, at(values, i)[None], [at(index, i).astype(jnp.uint32)])
+
+        return lax.fori_loop(jnp.int32(0), jnp.int32(index.size), write, table)
+
+    return _unless_batched(in_turn, lambda table, index, values: table.at[index].set(values))(table, index, values)
+
+
 def padded(*tables: Shaped[AnyArray, "..."]) -> Shaped[AnyArray, " entry"]:
     """The tables in one flat array. A small one is filled up to a power of two, which `look_up` reads faster."""
     size, start = sum(table.size for table in tables), 0

@@ -2,13 +2,14 @@
 
 For a plain makespan or total machine time, a move is ruin and recreate with string removals (ruin/), after "Slack
 Induction by String Removals for Vehicle Routing Problems" by Christiaens and Vanden Berghe. For other objectives and
-for the plant's rules it is an exchange of strings, and annealing is followed by iterated local search (exchange/).
+for the plant's rules it is an exchange of strings, and annealing is followed by breeding (exchange/).
 docs/memetic.md describes both.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 
+from upms_jax.methods.memetic import exchange
 from upms_jax.methods.settings import Settings, follows_clock
 from upms_jax.model import objectives as terms
 from upms_jax.model.features import Support, features_of
@@ -67,7 +68,8 @@ def _island_size(instance: Instance, settings: Settings, platform: str, seconds:
     """An accelerator moves many members for the price of one. A core takes more only if one would converge early."""
     if platform != "cpu":
         return max(16, min(1024, 2**17 // instance.n_jobs))
-    moves_to_converge = 35 * instance.n_jobs**2
-    if not ruins_and_recreates(instance, parse_objective(settings.objective_for(instance))):
-        moves_to_converge *= 16  # a few long runs of iterated local search beat many short ones
-    return int(max(1, min(CPU_ISLAND, seconds * MOVES_A_SECOND // moves_to_converge)))
+    if ruins_and_recreates(instance, parse_objective(settings.objective_for(instance))):
+        members = seconds * MOVES_A_SECOND // (35 * instance.n_jobs**2)
+    else:
+        members = seconds // exchange.seconds_to_converge(instance)
+    return int(max(1, min(CPU_ISLAND, members)))

@@ -16,4 +16,4 @@ class Memetic:
             return RuinAndRecreate(platform)
         from upms_jax.methods.memetic.exchange.method import StringExchange
 
-        return StringExchange(platform)
+        return StringExchange.build(tasks, platform, devices)

@@ -11,8 +11,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int32
 
-from upms_jax.evaluator.arrays import NEVER, read
+from upms_jax.evaluator.arrays import NEVER
 from upms_jax.evaluator.calendar import OPEN_END, Calendar
+from upms_jax.evaluator.xla.indexing import at
 
 LEAST_INTERVALS = 16  # so that short calendars share compiled code
 BLOCK = 32  # entries that are compared at once. XLA takes a much slower way to a longer sum.
@@ -43,20 +44,20 @@ def working_time(calendar: Calendar) -> WorkingTime:
 
 def interval_at(calendar: WorkingTime, k: Scalar, time: Scalar) -> tuple[Scalar, Scalar]:
     """The close and the delay of the interval in which machine `k` works the tick after `time`."""
-    period = read(calendar.period, k)
-    periods = lax.div(jnp.maximum(time - read(calendar.repeats_from, k), 0), period)
+    period = at(calendar.period, k)
+    periods = lax.div(jnp.maximum(time - at(calendar.repeats_from, k), 0), period)
     i = _count_up_to(calendar.closes, k, time - periods * period)
-    close, delay = read(calendar.closes, k, i), read(calendar.delays, k, i)
-    return close + periods * period, delay + periods * read(calendar.delay_a_period, k)
+    close, delay = at(calendar.closes, k, i), at(calendar.delays, k, i)
+    return close + periods * period, delay + periods * at(calendar.delay_a_period, k)
 
 
 def _count_up_to(table: Int32[Array, "machine interval"], k: Scalar, value: Scalar) -> Scalar:
     """How many of a machine's sorted entries are at most `value`. The last one is above it."""
     if table.shape[1] <= BLOCK:
-        return (read(table, k) <= value).sum(dtype=jnp.int32)
+        return (at(table, k) <= value).sum(dtype=jnp.int32)
     blocks = table.reshape(len(table), -1, BLOCK)
     block = _count_up_to(blocks[..., -1], k, value)
-    return block * BLOCK + (read(blocks, k, block) <= value).sum(dtype=jnp.int32)
+    return block * BLOCK + (at(blocks, k, block) <= value).sum(dtype=jnp.int32)
 
 
 def first_fit(calendar: WorkingTime, k: Scalar, start: Times, length: Scalar, wanted: Bool[Array, "*move"]) -> Times:

@@ -7,7 +7,6 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Float32, Int, Int32, UInt16
 
 from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.xla.indexing import take
 from upms_jax.methods import annealing
 from upms_jax.methods.annealing import ONE, CoolingSchedule
 from upms_jax.methods.draws import CERTAIN
@@ -22,13 +21,14 @@ from upms_jax.methods.memetic.exchange.costs import (
 )
 from upms_jax.methods.memetic.exchange.solution import Solution, broken_rules
 from upms_jax.methods.memetic.exchange.tables import ExchangeTables
+from upms_jax.methods.protocol import UNRANKED
 from upms_jax.model.objectives import MAKESPAN
 
-# Temperatures are in typical costs. The shares are those of batches, and of kicks, that leave a member worse.
-ANNEALING = CoolingSchedule(0.4, 0.1, 0.18, 0.008)
-KICKS = CoolingSchedule(0.3, 0.6, 0.11, 0.06)
-ANNEALING_GENERATIONS = 2**-15  # times the fourth power of the number of jobs: 400 for 60, and 250,000 for 300
-SELECTIONS = 12  # of each member in a cycle
+# Temperatures are in typical costs. The shares are those of batches that leave a member worse.
+ANNEALING = CoolingSchedule(0.7, 0.1, 0.22, 0.016)
+SELECTIONS = 24  # of each member in a cycle
+LEVEL_GAIN = 2**-4  # a power of two, whose products are exact
+FIRST_RADIUS, LAST_RADIUS = 0.45, 0.2  # shares of the jobs, in which a child must differ from better members
 GUIDE = 4.0  # temperatures that a typical step of work costs while annealing
 # Far above the size of its moves, a member would take itself for cold. So its temperature has a limit, which is higher
 # by so much for each job that a move delays.
@@ -38,45 +38,46 @@ FIRST_PENALTY, LEAST_PENALTY, MOST_PENALTY = 3.0, 0.25, 2.0**24  # typical costs
 PENALTY_RISE, PENALTY_FALL = ONE // 16, ONE // 64  # so a rule is kept in four generations out of five
 
 # The columns of a generation's controls, after those of annealing.
-ITERATING, SMOOTHING, TIE_BREAK, FROM_BEST, SELECTION_RATE = range(annealing.GAIN + 1, annealing.GAIN + 6)
+BREEDING, SMOOTHING, TIE_BREAK, FROM_BEST, SELECTION_RATE, RADIUS = range(annealing.GAIN + 1, annealing.GAIN + 7)
 
 
 class Member(NamedTuple):
     """A schedule, and the parameters of its search. Jobs count from 1, and 0 pads the sequences."""
 
     jobs: UInt16[Array, "*member machine position"]
-    temperatures: Float32[Array, "*member 2"]  # before cooling: for moves while annealing, and for kicks afterwards
+    rank: Rank
+    base_temperature: Float32[Array, "*member"]  # before cooling
     penalties: Float32[Array, "*member rule"]
     thresholds: Int32[Array, "*member 2"]  # a little below its makespan and its greatest tardiness
-    level: Float32[Array, "*member"]  # a running mean of its cost, by which members are compared
+    level: Float32[Array, "*member"]  # a running mean of its cost, by which members are compared while they anneal
 
 
 def first_member(jobs: UInt16[np.ndarray, "machine position"]) -> Member:
-    temperatures = np.array([ANNEALING.first_temperature, KICKS.first_temperature], np.float32)
-    penalties = np.full(len(RULES), FIRST_PENALTY, np.float32)
-    return Member._make((jobs, temperatures, penalties, np.zeros(2, np.int32), np.float32(0)))
+    temperature, penalties = np.float32(ANNEALING.first_temperature), np.full(len(RULES), FIRST_PENALTY, np.float32)
+    return Member._make((jobs, UNRANKED, temperature, penalties, np.zeros(2, np.int32), np.float32(0)))
 
 
 def schedule_controls(
     jobs: int,
+    annealing_generations: float,
     interval: int,
     generations: Int[np.ndarray, " generation"],
     clock: Float[np.ndarray, " generation"] | None,
 ) -> Int32[np.ndarray, "generation control"]:
-    """A cycle anneals until more would gain little, and gives any time that is left to iterated local search."""
+    """A cycle anneals for at most `annealing_generations`, and gives any time that is left to breeding."""
     progress, speed = annealing.cycle_progress(generations, clock)
     elapsed = generations if clock is not None else progress / speed
-    annealed = np.maximum(progress, elapsed / (ANNEALING_GENERATIONS * jobs**4))
-    iterating, quench = annealed > 1, annealing.quenched(progress)
-    phases = KICKS.controls(generations, progress), ANNEALING.controls(generations, np.minimum(annealed, 1))
+    annealed = np.maximum(progress, elapsed / annealing_generations)
+    breeding, quench = (annealed > 1) & (generations > 0), annealing.quenched(progress)
     columns = (
-        *np.where(iterating, *phases),
-        iterating,
+        *np.where(breeding, 0, ANNEALING.controls(generations, np.minimum(annealed, 1))),
+        breeding,
         ANNEALING.controls(generations, progress)[annealing.COOLING],
         quench > 0,
         (quench > 0) & (generations % 8 == 0),
-        # Iterated local search gains from members that stay apart, until near the end.
-        CERTAIN * np.minimum(SELECTIONS * interval * speed, 0.5) * (~iterating | (progress > 0.7)),
+        # Members that are going to breed must stay apart.
+        CERTAIN * np.minimum(SELECTIONS * interval * speed, 0.5) * (annealed == progress),
+        1 + jobs * (FIRST_RADIUS + (LAST_RADIUS - FIRST_RADIUS) * progress),
     )
     return np.stack(columns, axis=1).round().astype(np.int32)
 
@@ -89,12 +90,12 @@ def seeks_makespan(tables: ExchangeTables, best: Rank, controls: Int32[Array, " 
 def within_limit(tables: ExchangeTables, member: Member, best: Rank, controls: Int32[Array, " control"]) -> Member:
     delayed = jnp.where(seeks_makespan(tables, best, controls), 0, tables.delay_share * tables.sequence_length)
     return member._replace(
-        temperatures=jnp.clip(member.temperatures, 2**-16, HOTTEST + weigh(delayed, jnp.float32(HOTTER)))
+        base_temperature=jnp.clip(member.base_temperature, 2**-16, HOTTEST + weigh(delayed, jnp.float32(HOTTER)))
     )
 
 
 def temperature_of(member: Member, controls: Int32[Array, " control"]) -> Float32[Array, ""]:
-    return annealing.cooled(take(member.temperatures, controls[ITERATING]), controls)
+    return annealing.cooled(member.base_temperature, controls)
 
 
 def cost_weights(tables: ExchangeTables, member: Member, best: Rank, controls: Int32[Array, " control"]) -> CostWeights:
@@ -112,7 +113,7 @@ def cost_weights(tables: ExchangeTables, member: Member, best: Rank, controls: I
     thresholds = {term.name: MACHINE_TERMS[term](MachineState(*member.thresholds)) for term in maxima}
     # Work that is saved anywhere makes room for the jobs that are late, or that end last.
     guide = GUIDE * tables.delay_share * temperature_of(member, controls) / step
-    guide = jnp.where((controls[ITERATING] > 0) | tie_breaks, 0, guide)
+    guide = jnp.where(tie_breaks, 0, guide)
     work = sum((weigh(smoothing / 2, terms[term.name]) for term in maxima), guide)
     by_rule = dict(zip(RULES, penalties, strict=True))
     by_rule["forbidden"] *= step / (tables.unit.astype(jnp.float32) + LEAST_VIOLATION * step)  # one costs as a step
@@ -126,18 +127,13 @@ def adapt(
     worse: Int32[Array, ""],
     controls: Int32[Array, " control"],
 ) -> Member:
-    """The member with its parameters for the next generation. `worse` is the share of batches or kicks, over `ONE`."""
-    steered = annealing.towards_share(member.temperatures, worse, controls)
+    """The member with its parameters for the next generation. `worse` is the share of batches, over `ONE`."""
+    overrun = weigh(FIRST_PENALTY * tables.typical_cost / tables.typical_step, member.rank.overrun)
     change = jnp.where(broken_rules(reached), jnp.int32(PENALTY_RISE), -PENALTY_FALL)
     peaks = jnp.stack([jnp.int32(0) if values is None else values.max() for values in reached.state])
     return member._replace(
-        temperatures=jnp.where(jnp.arange(2, dtype=jnp.int32) == controls[ITERATING], steered, member.temperatures),
+        base_temperature=annealing.towards_share(member.base_temperature, worse, controls),
         penalties=jnp.clip(annealing.scaled(member.penalties, change), LEAST_PENALTY, MOST_PENALTY),
         thresholds=peaks - 1 - (tables.typical_step / 4).astype(jnp.int32),
+        level=member.level + LEVEL_GAIN * (member.rank.value.astype(jnp.float32) + overrun - member.level),
     )
-
-
-def with_level(tables: ExchangeTables, member: Member, rank: Rank, new: Float32[Array, ""]) -> Member:
-    """The member with a schedule of this rank counted into its level, with the weight `new`."""
-    overrun = weigh(FIRST_PENALTY * tables.typical_cost / tables.typical_step, rank.overrun)
-    return member._replace(level=member.level + new * (rank.value.astype(jnp.float32) + overrun - member.level))

@@ -2,34 +2,45 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int, Int32, UInt16, UInt32
+from jax import lax
+from jaxtyping import Array, Bool, Float, Float32, Int, Int32, UInt16, UInt32
 
+from upms_jax.evaluator.scores import WORST
 from upms_jax.evaluator.ticks import Ticks
-from upms_jax.evaluator.xla.indexing import take
+from upms_jax.evaluator.xla.blocks import each
+from upms_jax.evaluator.xla.indexing import at
 from upms_jax.methods.annealing import ONE
-from upms_jax.methods.draws import below, exponential, fold_in, happens
+from upms_jax.methods.draws import below, fold_in, happens
+from upms_jax.methods.memetic import exchange
 from upms_jax.methods.memetic.exchange import control
+from upms_jax.methods.memetic.exchange.breeding import admitted, crossover, predecessors
 from upms_jax.methods.memetic.exchange.calendar import Scalar
-from upms_jax.methods.memetic.exchange.control import FROM_BEST, ITERATING, SELECTION_RATE, Member
-from upms_jax.methods.memetic.exchange.moves import BATCH
+from upms_jax.methods.memetic.exchange.control import BREEDING, FROM_BEST, RADIUS, SELECTION_RATE, Member
+from upms_jax.methods.memetic.exchange.move_shapes import BATCH
 from upms_jax.methods.memetic.exchange.search import BATCHES, walk
 from upms_jax.methods.memetic.exchange.solution import jobs_in
 from upms_jax.methods.memetic.exchange.tables import ExchangeTables, build_tables
-from upms_jax.methods.memetic.population import Best, Island, Population, numbered
+from upms_jax.methods.memetic.population import Best, Island, Jobs, Population, numbered
 from upms_jax.methods.protocol import IslandParameters, Task
 from upms_jax.methods.selection import choose
 
-ROUNDING = 2**-16  # a smaller cost delta is an error of rounding, and leaves a member no worse
-LEVEL_GAIN = 2**-4  # a power of two, whose products are exact
+Emigrant = tuple[Jobs, Float32[Array, ""]]  # with its level
 
 
 @dataclass(frozen=True)
 class StringExchange(Population[ExchangeTables, Member]):
+    breeds: bool = True  # whether a run can get as far as breeding
     moves = BATCHES * BATCH
+    vector_bits = 512  # a batch fills two such registers, and four of XLA's usual 256 bits
+
+    @classmethod
+    def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
+        return cls(platform, breeds=exchange.breeds(tasks[0].instance))
 
     def tables(self, instances: Sequence[Ticks]) -> ExchangeTables:
         return build_tables(instances[0])
@@ -40,8 +51,49 @@ class StringExchange(Population[ExchangeTables, Member]):
     def controls(
         self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
     ) -> Int32[np.ndarray, "generation control"]:
+        annealing = exchange.annealing_generations(task.instance) if self.breeds else np.inf
         interval = task.settings.migration_interval or 1
-        return control.schedule_controls(task.instance.n_jobs, interval, generations, progress)
+        return control.schedule_controls(task.instance.n_jobs, annealing, interval, generations, progress)
+
+    def step(
+        self,
+        tables: ExchangeTables,
+        parameters: IslandParameters,
+        state: Island[Member],
+        generation: Scalar,
+        controls: Int32[Array, " control"],
+    ) -> Island[Member]:
+        """While breeding, each member is crossed with another, and the child is searched in its place."""
+        if not self.breeds:
+            return super().step(tables, parameters, state, generation, controls)
+        (parents, numbers), size, capacity = numbered(state.members), parameters.size, len(tables.entries)
+        breeding, key = controls[BREEDING] > 0, fold_in(fold_in(parameters.key, generation), WORST)
+
+        def cross(number: Scalar) -> Jobs:
+            bits, ours = fold_in(key, number), at(parents.jobs, number)
+            mate = lax.rem(number + 1 + below(fold_in(bits, 0), size - 1), size)
+            return lax.cond(
+                breeding & (number < size),
+                lambda: crossover(ours, at(parents.jobs, mate), bits, capacity),
+                lambda: ours,
+            )
+
+        state = state._replace(members=parents._replace(jobs=each(cross, numbers, self.platform)))
+        state = super().step(tables, parameters, state, generation, controls)
+        children, links = state.members, each(lambda jobs: predecessors(jobs, capacity), parents.jobs, self.platform)
+
+        def survivor(number: Scalar) -> Member:
+            child, parent = jax.tree.map(lambda x: at(x, number), (children, parents))
+
+            def better() -> Member:
+                distances = (links != predecessors(child.jobs, capacity)[None]).sum(axis=1, dtype=jnp.int32)
+                distances = jnp.where(numbers < size, distances, WORST)
+                rejected = child._replace(jobs=parent.jobs, rank=parent.rank)  # the weights go on adapting
+                return choose(admitted(child.rank, number, parents.rank, distances, controls[RADIUS]), child, rejected)
+
+            return lax.cond(breeding & (number < size), better, lambda: child)
+
+        return state._replace(members=each(survivor, numbers, self.platform))
 
     def search(
         self,
@@ -52,37 +104,32 @@ class StringExchange(Population[ExchangeTables, Member]):
         moving: Bool[Array, ""],
         controls: Int32[Array, " control"],
     ) -> tuple[Member, Best]:
-        """A round of annealing. Or, in iterated local search, a kick and a descent, which are kept or undone as one."""
-        jobs = jnp.where((controls[FROM_BEST] > 0) & moving, best.jobs, member.jobs)
+        """A round of annealing. For a child it is a descent, after one or two kicks if it ranks as its parent does."""
+        start = choose((controls[FROM_BEST] > 0) & moving, best, Best(member.jobs, member.rank))
         member = control.within_limit(tables, member, best.rank, controls)
         weights = control.cost_weights(tables, member, best.rank, controls)
-        iterating, temperature = controls[ITERATING] > 0, control.temperature_of(member, controls)
-        walk_key, kick_bits, acceptance_bits = fold_in(key, jnp.arange(3))
-        kicks, batches = jnp.where(iterating, 1 + below(kick_bits, 2), 0), jnp.where(moving, jnp.int32(BATCHES), 0)
-        end = walk(tables, weights, jobs, best, walk_key, batches, kicks, jnp.where(iterating, 0, temperature))
-        kept = ~iterating | (end.delta <= temperature * exponential(acceptance_bits))
-        kick_worse = (kept & (end.delta > ROUNDING)).astype(jnp.int32)
-        worse = jnp.where(iterating, ONE * kick_worse, ONE // BATCHES * end.uphill)
-        member = member._replace(jobs=jnp.where(kept, jobs_in(end.solution), jobs))
-        member = control.with_level(tables, member, end.rank, jnp.where(kept, jnp.float32(LEVEL_GAIN), 0))
-        return control.adapt(tables, member, end.solution, worse, controls), end.best
+        batches, kicks = jnp.where(moving, jnp.int32(BATCHES), 0), controls[BREEDING] << (key & 1).astype(jnp.int32)
+        end = walk(tables, weights, start, best, key, batches, kicks, control.temperature_of(member, controls))
+        member = member._replace(jobs=jobs_in(end.solution), rank=end.rank)
+        return control.adapt(tables, member, end.solution, ONE // BATCHES * end.uphill, controls), end.best
 
-    def emigrant(self, state: Island[Member]) -> Member:
+    def emigrant(self, state: Island[Member]) -> Emigrant:
         """The member with the lowest level. That of a spare member stays 0."""
-        best = jnp.argmin(jnp.where(state.members.level > 0, state.members.level, jnp.inf))
-        return jax.tree.map(lambda x: take(x, best), state.members)
+        best = lax.argmin(jnp.where(state.members.level > 0, state.members.level, jnp.inf), 0, jnp.int32)
+        return at(state.members.jobs, best), at(state.members.level, best)
 
     def migrate(
         self,
         tables: ExchangeTables,
         parameters: IslandParameters,
         state: Island[Member],
-        immigrant: Member,
+        immigrant: Emigrant,
         generation: Scalar,
         controls: Int32[Array, " control"],
     ) -> Island[Member]:
         """At the selection rate, a member gives way to a copy of the immigrant, if that has been doing better."""
         members, numbers = numbered(state.members)
         selected = happens(fold_in(fold_in(parameters.key, ~generation), numbers), controls[SELECTION_RATE])
-        replaced = selected & (immigrant.level < members.level) & (numbers < parameters.size)
-        return state._replace(members=jax.vmap(choose, (0, None, 0))(replaced, immigrant, members))
+        replaced = selected & (immigrant[1] < members.level) & (numbers < parameters.size)
+        jobs, level = jax.vmap(choose, (0, None, 0))(replaced, immigrant, (members.jobs, members.level))
+        return state._replace(members=members._replace(jobs=jobs, level=level))

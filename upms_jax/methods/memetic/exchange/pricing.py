@@ -13,7 +13,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32
 
-from upms_jax.evaluator.arrays import NEVER, read
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.xla.indexing import at, window
 from upms_jax.methods.memetic.exchange import costs
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.costs import BARRED, MACHINE_TERMS, CostWeights, MachineState, TimedJob, weigh
@@ -40,7 +41,7 @@ def price(tables: ExchangeTables, weights: CostWeights, solution: Solution, move
 
     def shifted() -> tuple[Deltas, MachineState]:
         delta, new = price_shifts(tables, weights, solution, a, moves.strings)
-        old = jax.tree.map(lambda x: read(x, a), solution.state)
+        old = jax.tree.map(lambda x: at(x, a), solution.state)
         return delta + costs.machine_delta(tables, weights, old, new), new
 
     in_passes = functools.partial(_price_in_passes, tables, weights, solution, moves)
@@ -71,15 +72,18 @@ def _price_in_passes(
         If there is only one machine, its first side ends at the second string, and its second side goes on from there.
         """
         (k, cut, cut_end), (other, begin, end) = choose(is_b == 1, (theirs, ours), (ours, theirs))
-        (before, last, peaks), stop = carry, read(solution.size, k) + 1
-        kept = jax.tree.map(lambda x: read(x, k, cut - 1), (solution.ends, solution.tardiness, solution.entries))
+        (before, last, peaks), stop = carry, at(solution.size, k) + 1
+        kept = jax.tree.map(lambda x: at(x, k, cut - 1), (solution.ends, solution.tardiness, solution.entries))
         free, tardiness, last = choose(same & (is_b == 1), (before.free, before.tardiness, last), kept)
         partial, complete = Partial(free, tardiness, before.cost), ~same | (is_b == 1)
-        for source, piece in (other, (begin, end)), (k, (cut_end, jnp.where(complete, stop, second))):
-            partial, last = _with_piece(tables, weights, solution, partial, last, k, source, *piece)
+        pieces = (other, begin, end), (k, cut_end, jnp.where(complete, stop, second))
 
+        def piece(number: Scalar, carry: tuple[Partial, Slots]) -> tuple[Partial, Slots]:
+            return _with_piece(tables, weights, solution, *carry, k, *choose(number == 0, pieces[0], pieces[1]))
+
+        partial, last = lax.fori_loop(jnp.int32(0), jnp.int32(2), piece, (partial, last))  # so it is compiled once
         new = MachineState(jnp.where(last == 0, 0, partial.free.time), partial.tardiness)
-        delta = costs.machine_delta(tables, weights, jax.tree.map(lambda x: read(x, k), solution.state), new)
+        delta = costs.machine_delta(tables, weights, jax.tree.map(lambda x: at(x, k), solution.state), new)
         too_long = ~same & (stop + (end - begin) - (cut_end - cut) >= solution.entries.shape[1])
         cost = jnp.where(too_long, BARRED, partial.cost + jnp.where(complete, delta, 0))
         return partial._replace(cost=cost), last, jax.tree.map(jnp.maximum, peaks, new)
@@ -104,16 +108,16 @@ def _with_piece(
     end: Slots,
 ) -> tuple[Partial, Slots]:
     """`partial`, whose last entry is `last`, once machine `k` has also run the slots `begin:end` of `source`."""
-    joint, some = tables.setup(k, last, read(solution.entries, source, begin)), end > begin
+    joint, some = tables.setup(k, last, at(solution.entries, source, begin)), end > begin
     joint_cost = costs.setup_cost(tables, weights, joint)
     lowest, highest = jnp.where(some, begin, NEVER).min(), jnp.where(some, end, 0).max()
     unroll = UNROLL if tables.calendar is None else 1  # a calendar has loops of its own
 
     def trip(carry: tuple[Scalar, Partial]) -> tuple[Scalar, Partial]:
         first, partial = carry
-        slots = jnp.minimum(first + jnp.arange(unroll, dtype=jnp.int32), highest)
-        entries, old_costs = read(solution.entries, source, slots), read(solution.costs, source, slots)
-        columns, setups = tables.column(entries, k), tables.setup(k, read(solution.entries, source, slots - 1), entries)
+        entries, old_costs = (window(x, source, first, unroll) for x in (solution.entries, solution.costs))
+        columns, before = tables.column(entries, k), window(solution.entries, source, first - 1, unroll)
+        setups = tables.setup(k, before, entries)
         setup_costs = costs.setup_cost(tables, weights, setups)
         for offset in range(unroll):
             slot, column = first + offset, columns[offset]
@@ -128,8 +132,10 @@ def _with_piece(
             partial = jax.tree.map(lambda new, old, inside=inside: jnp.where(inside, new, old), longer, partial)
         return first + unroll, partial
 
-    _, partial = lax.while_loop(lambda carry: carry[0] < highest, trip, (lowest, partial))
-    return partial, jnp.where(some, read(solution.entries, source, end - 1), last)
+    # The trips end at `highest`, or begin at slot 1, so that none reads past the row.
+    first = jnp.maximum(1, lowest - (lowest - highest & unroll - 1))
+    _, partial = lax.while_loop(lambda carry: carry[0] < highest, trip, (first, partial))
+    return partial, jnp.where(some, at(solution.entries, source, end - 1), last)
 
 
 def rearranged(solution: Solution, move: Moves) -> Int32[Array, "2 slot"]:
@@ -148,4 +154,4 @@ def rearranged(solution: Solution, move: Moves) -> Int32[Array, "2 slot"]:
         used = ~on_b if number < 2 else on_b | (a == b)
         source = jnp.where(used & (slot >= cut), k * size + jnp.minimum(slot - cut + begin, size - 1), source)
         cut += jnp.where(used, end - begin, 0)
-    return read(solution.entries.ravel(), source)
+    return at(solution.entries.ravel(), source)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float32
 
-from upms_jax.evaluator.arrays import read
+from upms_jax.evaluator.xla.indexing import at, window
 from upms_jax.methods.memetic.exchange import costs
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.costs import CostWeights, MachineState, TimedJob
@@ -18,16 +18,16 @@ from upms_jax.methods.memetic.exchange.tables import PROCESSING, ExchangeTables
 
 Deltas = Float32[Array, " move"]
 
-UNROLL = 4  # jobs in one trip of a pass, over which its look-ups and its loop are spread
+UNROLL = 4  # jobs in one trip of a pass, over which its look-ups and its loop are spread. It divides the positions.
 
 
 def price_shifts(
     tables: ExchangeTables, weights: CostWeights, solution: Solution, k: Scalar, strings: Strings
 ) -> tuple[Deltas, MachineState]:
     """What machine `k`'s jobs cost more after each move, and its state then."""
-    cuts, stop = jnp.stack(strings), read(solution.size, k) + 1
-    tails, heads = read(solution.entries, k, cuts - 1), read(solution.entries, k, cuts)
-    ends, old_setups = read(solution.ends.time, k, cuts - 1), tables.setup(k, tails, heads)
+    cuts, stop = jnp.stack(strings), at(solution.size, k) + 1
+    tails, heads = at(solution.entries, k, cuts - 1), at(solution.entries, k, cuts)
+    ends, old_setups = at(solution.ends.time, k, cuts - 1), tables.setup(k, tails, heads)
 
     # The pieces lie between the cuts. In the new sequence, they come in the order 2, 1, 0, 3.
     free, last, shifts, delta = ends[0], tails[0], {}, jnp.zeros(cuts.shape[1], jnp.float32)
@@ -35,14 +35,14 @@ def price_shifts(
         some, joint = strings[piece] < (*strings, stop)[piece + 1], tables.setup(k, last, heads[piece])
         shifts[piece] = free + jnp.maximum(joint, 0) - ends[piece] - jnp.maximum(old_setups[piece], 0)
         change = costs.setup_cost(tables, weights, joint) - costs.setup_cost(tables, weights, old_setups[piece])
-        end, tail = (ends[piece + 1], tails[piece + 1]) if piece < 3 else (read(solution.state.completion, k), last)
+        end, tail = (ends[piece + 1], tails[piece + 1]) if piece < 3 else (at(solution.state.completion, k), last)
         free, last = jnp.where(some, end + shifts[piece], free), jnp.where(some, tail, last)
         delta += jnp.where(some, change, 0)
 
     def trip(number: Scalar, carry: tuple[Deltas, Slots | None]) -> tuple[Deltas, Slots | None]:
         (delta, tardiness), first = carry, 1 + number * UNROLL
-        slots = jnp.minimum(first + jnp.arange(UNROLL, dtype=jnp.int32), stop)  # an empty slot costs nothing
-        columns, old_ends = tables.column(read(solution.entries, k, slots), k), read(solution.ends.time, k, slots)
+        entries, old_ends = (window(x, k, first, UNROLL) for x in (solution.entries, solution.ends.time))
+        columns = tables.column(entries, k)  # an empty slot costs nothing
         for offset in range(UNROLL):
             column, shift = columns[offset], jnp.zeros_like(free)
             for piece in range(4):

@@ -7,9 +7,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32, PyTree, UInt16
 
-from upms_jax.evaluator.arrays import read
 from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.xla.indexing import doubling, shift, update_at
+from upms_jax.evaluator.xla.indexing import at, doubling, put, shift, update_at
 from upms_jax.methods.memetic.exchange import costs
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.costs import (
@@ -22,6 +21,7 @@ from upms_jax.methods.memetic.exchange.costs import (
 )
 from upms_jax.methods.memetic.exchange.tables import PROCESSING, WEIGHT, ExchangeTables
 from upms_jax.methods.memetic.exchange.timing import MachineTime, advance
+from upms_jax.methods.memetic.layout import job_of
 from upms_jax.methods.wide_sums import WideSum
 from upms_jax.model.objectives import MAX_TARDINESS
 
@@ -29,6 +29,7 @@ from upms_jax.model.objectives import MAX_TARDINESS
 class Solution(NamedTuple):
     """Each machine's sequence, or one machine's. Slot 0 stands for the unused machine, and the last slot is empty."""
 
+    places: Int32[Array, " job_or_slot"]  # `machine << 16 | slot`: by job, and in one machine's part by slot
     entries: Int32[Array, "*machine slot"]
     ends: MachineTime
     tardiness: Int32[Array, "*machine slot"] | None  # the greatest up to each slot
@@ -43,12 +44,19 @@ class Solution(NamedTuple):
 
 def untimed(tables: ExchangeTables, jobs: UInt16[Array, "machine position"]) -> Solution:
     """A solution with these jobs, each of whose machines has yet to be `timed`."""
-    entries = read(tables.entries, jnp.pad(jobs.astype(jnp.int32), ((0, 0), (1, 1))))
+    entries = at(tables.entries, jnp.pad(jobs.astype(jnp.int32), ((0, 0), (1, 1))))
     times, totals = jnp.zeros_like(entries), jnp.zeros(len(jobs), jnp.int32)
     tardiness, greatest = (times, totals) if MAX_TARDINESS in tables.terms else (None, None)
     ends, state = MachineTime(times, None if tables.calendar is None else times), MachineState(totals, greatest)
-    sums, size = WideSum.product(totals), (jobs != 0).sum(axis=1, dtype=jnp.int32)
-    return Solution(entries, ends, tardiness, times.astype(jnp.float32), size, totals, state, sums, sums, totals)
+    sums = WideSum.product(totals)
+    places, job_costs = jnp.zeros_like(tables.entries), times.astype(jnp.float32)
+    return Solution(places, entries, ends, tardiness, job_costs, totals, totals, state, sums, sums, totals)
+
+
+def place_of(solution: Solution, job: Int32[Array, "*shape"]) -> tuple[Int32[Array, "*shape"], Int32[Array, "*shape"]]:
+    """A job's machine and slot."""
+    place = at(solution.places, job)
+    return place >> 16, place & 0xFFFF
 
 
 def jobs_in(solution: Solution) -> UInt16[Array, "machine position"]:
@@ -61,12 +69,10 @@ def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int3
     count, setups = used.sum(dtype=jnp.int32), jnp.where(used, tables.setup(k, jnp.roll(entries, 1), entries), 0)
 
     def step(free: MachineTime, slot: Scalar) -> tuple[MachineTime, PyTree]:
-        start, end = advance(tables, k, read(columns, slot), read(setups, slot), free, read(used, slot))
+        start, end = advance(tables, k, at(columns, slot), at(setups, slot), free, at(used, slot))
         return end, (start, end)
 
-    unused = MachineTime(
-        read(tables.available, k), None if tables.calendar is None else read(tables.available_worked, k)
-    )
+    unused = MachineTime(at(tables.available, k), None if tables.calendar is None else at(tables.available_worked, k))
     last, (starts, ends) = lax.scan(step, unused, jnp.arange(entries.size, dtype=jnp.int32))
     jobs = TimedJob(columns.T, starts, ends.time)
     tardiness = None
@@ -89,11 +95,13 @@ def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int3
         overrun, broken = overrun.plus(amount), broken | (amount.rough > 0).astype(jnp.int32) << costs.RULES.index(rule)
     work = (jnp.maximum(setups, 0) + jobs.column[PROCESSING]).sum(dtype=jnp.int32)
     job_costs = costs.job_cost(tables, weights, jobs, costs.setup_cost(tables, weights, setups))
-    return Solution(entries, ends, tardiness, job_costs, count, work, state, value, overrun, broken)
+    places = k << 16 | jnp.arange(entries.size, dtype=jnp.int32)
+    return Solution(places, entries, ends, tardiness, job_costs, count, work, state, value, overrun, broken)
 
 
 def with_machine(solution: Solution, k: Scalar, machine: Solution) -> Solution:
-    return jax.tree.map(lambda whole, part: update_at(whole, part[None], k, axis=0), solution, machine)
+    rows = jax.tree.map(lambda whole, part: update_at(whole, part[None], k, axis=0), solution[1:], machine[1:])
+    return Solution(put(solution.places, job_of(machine.entries), machine.places), *rows)
 
 
 def rank_of(tables: ExchangeTables, solution: Solution) -> Rank:

@@ -7,17 +7,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float32, Int32, Integer, UInt16
 
-from upms_jax.evaluator.arrays import NEVER, Ints, read
+from upms_jax.evaluator.arrays import NEVER, Ints
 from upms_jax.evaluator.calendar import Calendar, worked
 from upms_jax.evaluator.ticks import Ticks
+from upms_jax.evaluator.xla.indexing import at
+from upms_jax.methods.memetic.exchange import partners
 from upms_jax.methods.memetic.exchange.calendar import WorkingTime, working_time
+from upms_jax.methods.memetic.exchange.move_shapes import ShapeTables, shape_tables
 from upms_jax.methods.memetic.layout import aligned_zeros, capacity, entries, job_of, likely_steps, shortlists
 from upms_jax.model.objectives import TOTAL_SETUP_TIME, Term
 
 # The fields of a column, which holds one job on one machine. Without rules, there are only the first four.
 PROCESSING, RELEASE, DUE, WEIGHT, LATEST_END, PINNED_START, RELEASE_WORKED, UNBROKEN = range(8)
 INELIGIBLE = FORBIDDEN = -1  # as a processing time, and as a setup
-SUCCESSORS = 16  # the jobs with the shortest setups after each job
 MOST_MACHINES_FOR_SUCCESSORS = 3  # with more, a job's successors are seldom on its machine
 
 
@@ -31,11 +33,13 @@ class ExchangeTables:
     """
 
     entries: Int32[Array, "*instance job"]
-    columns: Int32[Array, "*instance job machine field"]
+    columns: Int32[Array, "*instance job_and_machine field"]
     setups: Integer[Array, "*instance setup"]
     strides: Int32[Array, "*instance 2"]
-    shortlists: UInt16[Array, "*instance job shortlist candidate"]
-    successors: UInt16[Array, "*instance machine job successor"] | None
+    partners: UInt16[Array, "*instance job partner"]  # its neighbours, its shortlists, and then all its machines
+    successors: UInt16[Array, "*instance machine job_and_rank"] | None
+    shapes: ShapeTables
+    jobs: Int32[Array, "*instance"]
     calendar: WorkingTime | None
     available: Int32[Array, "*instance machine"]
     available_worked: Int32[Array, "*instance machine"]
@@ -48,19 +52,18 @@ class ExchangeTables:
     sequence_length: Float32[Array, "*instance"]  # jobs on a machine, on average
     terms: tuple[Term, ...] = field(metadata={"static": True})
     ties_by_makespan: bool = field(metadata={"static": True})
-    families: bool = field(metadata={"static": True})  # whether setups go by family
     waits: bool = field(metadata={"static": True})  # whether there are releases or a calendar
     job_rules: bool = field(metadata={"static": True})  # whether there are latest ends, pins or forbidden changeovers
 
     def column(self, entry: Ints, k: Ints) -> Int32[Array, "... field"]:
-        _, m, fields = self.columns.shape
-        return read(self.columns.reshape(-1, fields), job_of(entry) * m + k)
+        return at(self.columns, job_of(entry) * len(self.available) + k)
 
     def setup(self, k: Ints, before: Ints, after: Ints) -> Ints:
         """The setup on machine `k` between two entries, or `FORBIDDEN`."""
-        n, m, _ = self.columns.shape
-        between = n * m + k * self.strides[0] + (before >> 16) * self.strides[1] + (after >> 16)
-        return read(self.setups, jnp.where(before == 0, job_of(after) * m + k, between)).astype(jnp.int32)
+        m = len(self.available)
+        between = len(self.columns) + k * self.strides[0] + (before >> 16) * self.strides[1] + (after >> 16)
+        index = jnp.where(before == 0, job_of(after) * m + k, between)
+        return at(self.setups, index).astype(jnp.int32)
 
 
 def build_tables(ticks: Ticks) -> ExchangeTables:
@@ -76,13 +79,20 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
         for term, coefficient in zip(ticks.objective.terms, ticks.coefficients, strict=True)
     }
     job_rules = any(rule is not None for rule in (ticks.latest_end, ticks.pinned_start, ticks.forbidden))
+    fields = UNBROKEN + 1 if job_rules or ticks.calendar is not None else LATEST_END
+    listed, has_setups = shortlists(steps, step), bool(ticks.setup.any())
+    by_setups = steps.shape[1] <= MOST_MACHINES_FOR_SUCCESSORS and ticks.by_job and has_setups
     arrays = {
         "entries": np.pad(entries(ticks), (1, capacity(len(steps) + 1) - len(steps) - 1)),
-        "columns": _columns(ticks)[..., : None if job_rules or ticks.calendar is not None else LATEST_END].copy(),
+        "columns": _columns(ticks)[..., :fields].reshape(-1, fields).copy(),
         "setups": _setups(ticks),
         "strides": np.array([classes**2 if len(ticks.setup) > 1 else 0, classes], np.int32),
-        "shortlists": shortlists(steps, step),
-        "successors": _successors(ticks),
+        "partners": np.hstack(
+            [partners.neighbours(ticks), listed.reshape(len(listed), -1), partners.eligible_machines(ticks)]
+        ),
+        "successors": partners.successors(ticks) if by_setups else None,
+        "shapes": shape_tables(len(steps), steps.shape[1], listed.shape[-1], setups=has_setups, successors=by_setups),
+        "jobs": np.int32(len(steps)),
         "calendar": None if ticks.calendar is None else working_time(ticks.calendar),
         "available": ticks.available,
         "available_worked": _worked(ticks.calendar, ticks.available[None])[0],
@@ -98,7 +108,6 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
         **jax.tree.map(lambda x: x[None], arrays),
         terms=ticks.objective.terms,
         ties_by_makespan=ticks.objective.ties_by_makespan,
-        families=not ticks.by_job and bool(ticks.setup.any()),
         waits=ticks.release is not None or ticks.calendar is not None,
         job_rules=job_rules,
     )
@@ -139,18 +148,3 @@ def _setups(ticks: Ticks) -> Integer[np.ndarray, " setup"]:
     if ticks.forbidden is not None:
         first[ticks.forbidden_first], between[ticks.forbidden] = FORBIDDEN, FORBIDDEN
     return flat
-
-
-def _successors(ticks: Ticks) -> UInt16[np.ndarray, "machine job successor"] | None:
-    """For each job, and for an unused machine, the jobs that can follow after the shortest setups."""
-    n, m = ticks.eligible.shape
-    if m > MOST_MACHINES_FOR_SUCCESSORS or not ticks.by_job or not ticks.setup.any():
-        return None
-    table = np.zeros((m, capacity(n + 1), SUCCESSORS), np.uint16)
-    for k in range(m):
-        setups = np.vstack([ticks.initial_setup[:, k], ticks.setup_on(k)])
-        setups[1:][np.eye(n, dtype=bool)] = setups[:, ~ticks.eligible[:, k]] = NEVER
-        if ticks.forbidden is not None and ticks.forbidden_first is not None:
-            setups[np.vstack([ticks.forbidden_first[:, k], ticks.forbidden[k % len(ticks.forbidden)]])] = NEVER
-        table[k, : n + 1, :n] = np.argsort(setups, axis=1, kind="stable")[:, :SUCCESSORS] + 1
-    return table
