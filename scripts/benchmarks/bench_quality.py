@@ -30,7 +30,7 @@ from upms_jax.runtime.limits import usable_cores
 
 
 class Case(NamedTuple):
-    """A file. A generated one has no reference, and is solved with one seed only."""
+    """A file. A generated one has no reference, and may name the only seed to solve it with."""
 
     path: Path
     reference: float | None = None
@@ -78,6 +78,12 @@ def plant_with_shifts(*size: int, seed: int) -> Instance:
     return with_a_year_of_shifts(plant(*size, seed=seed), seed)
 
 
+def plants_300(options: argparse.Namespace, scratch: Path) -> Iterator[Case]:
+    """Each is solved with every seed, since its reference takes long."""
+    for case in generated(generate_plant, (300, 20, 40))(options, scratch):
+        yield Case(case.path)
+
+
 def semiconductor(options: argparse.Namespace, scratch: Path) -> Iterator[Case]:
     yield Case(options.data / "semiconductor" / "357_15_146_H.json", 7521)
 
@@ -105,7 +111,7 @@ SUITES = {
     "rules-large": Suite(listed("plants", ("annealing",), RULES), lambda _: 30),
     "year-of-shifts": Suite(generated(plant_with_shifts, (3000, 20, 40)), lambda _: 30),
     "plants": Suite(generated(plant, *PLANTS), lambda _: 30, ("job_shop",)),
-    "plants-300": Suite(generated(generate_plant, (300, 20, 40)), lambda _: 10, otherwise="long"),
+    "plants-300": Suite(plants_300, lambda _: 10, otherwise="long"),
     "plants-completion": Suite(generated(plant_by_completion, *PLANTS), lambda _: 10),
     "large": Suite(generated(upms_jax.generate, (1000, 50)), lambda _: 60, otherwise="bound"),
 }

@@ -29,7 +29,9 @@ ANNEALING = CoolingSchedule(0.7, 0.1, 0.22, 0.016)
 SELECTIONS = 24  # of each member in a cycle
 LEVEL_GAIN = 2**-4  # a power of two, whose products are exact
 FIRST_RADIUS, LAST_RADIUS = 0.45, 0.2  # shares of the jobs, in which a child must differ from better members
-GUIDE = 4.0  # temperatures that a typical step of work costs while annealing
+# While annealing, a typical step of work costs so many temperatures: the most once the best schedule costs a fifth of
+# the typical cost for each job. Where hardly a job is late, that would hold families on their quickest machines.
+LEAST_GUIDE, MOST_GUIDE, FULL_GUIDE_FROM = 1.0, 4.0, 0.2
 # Far above the size of its moves, a member would take itself for cold. So its temperature has a limit, which is higher
 # by so much for each job that a move delays.
 HOTTEST, HOTTER = 0.2, 0.15
@@ -112,8 +114,11 @@ def cost_weights(tables: ExchangeTables, member: Member, best: Rank, controls: I
     maxima = [term for term in searched_terms(tables) if not term.summed]
     thresholds = {term.name: MACHINE_TERMS[term](MachineState(*member.thresholds)) for term in maxima}
     # Work that is saved anywhere makes room for the jobs that are late, or that end last.
-    guide = GUIDE * tables.delay_share * temperature_of(member, controls) / step
-    guide = jnp.where(tie_breaks, 0, guide)
+    lateness = best.value.astype(jnp.float32) / (
+        FULL_GUIDE_FROM * tables.typical_cost * tables.jobs.astype(jnp.float32)
+    )
+    guide = jnp.clip(MOST_GUIDE * lateness, LEAST_GUIDE, MOST_GUIDE) * tables.delay_share
+    guide = jnp.where(tie_breaks, 0, guide * temperature_of(member, controls) / step)
     work = sum((weigh(smoothing / 2, terms[term.name]) for term in maxima), guide)
     by_rule = dict(zip(RULES, penalties, strict=True))
     by_rule["forbidden"] *= step / (tables.unit.astype(jnp.float32) + LEAST_VIOLATION * step)  # one costs as a step

@@ -23,12 +23,14 @@ PLACE_BITS = 15  # a place is a share of a sequence, in so many bits
 ONE_MACHINE = 0.03  # besides those whose job draws the machine that it is on
 TO_NEIGHBOUR = 0.3  # where there are setups
 ANY_MACHINE = 0.08  # not one from the job's shortlist
-TO_ANY_PLACE, TAILS = 0.12, 0.04
+TO_ANY_PLACE, TAILS = 0.18, 0.04
+WHOLE_RUNS = 0.15  # where setups go by family
 BY_SETUPS = 0.92  # of those on one machine, where there is a table of successors
 # Shares of the moves in a batch.
 SWAPS_BETWEEN, SWAPS_WITHIN, FROM_THE_JOB = 0.6, 0.2, 0.9
 # Means of exponential draws, which are rounded down.
 EXTRA_LENGTH, SHIFT, OFFSET, NEIGHBOUR_OFFSET, NEIGHBOUR_RANK, SUCCESSOR_RANK = 0.8, 1.2, 1.7, 0.8, 12, 5
+RUN_LENGTH = 4.0  # instead of `EXTRA_LENGTH`, before the cuts move to whole runs
 
 
 class Shapes(NamedTuple):
@@ -42,6 +44,7 @@ class Shapes(NamedTuple):
     other_place: AnyArray = NONE  # instead of `offset`
     first_rank: AnyArray = NONE  # of the successors that give the second cut and the third, in or-3opt
     second_rank: AnyArray = NONE
+    whole_runs: AnyArray = 0  # if 1, each cut moves back to where its family's run begins
 
 
 class ShapeTables(NamedTuple):
@@ -76,7 +79,9 @@ class _Draws:
         return (min(limit, WHOLE / 2) ** self.uniform()).astype(int)
 
 
-def shape_tables(jobs: int, machines: int, candidates: int, *, setups: bool, successors: bool) -> ShapeTables:
+def shape_tables(
+    jobs: int, machines: int, candidates: int, *, setups: bool, families: bool, successors: bool
+) -> ShapeTables:
     """`candidates` is the length of a shortlist."""
     draws = _Draws()
     to_neighbour = draws.happens(TO_NEIGHBOUR * setups, 1)
@@ -88,8 +93,11 @@ def shape_tables(jobs: int, machines: int, candidates: int, *, setups: bool, suc
         [NONE, draws.geometric(NEIGHBOUR_RANK, PARTNERS) % NEIGHBOURS, NEIGHBOURS + unlisted],
         NEIGHBOURS + listed,
     )
-    kinds = _within(draws, jobs / machines, successors), _between(draws, to_neighbour)
-    shapes = np.stack([np.stack(np.broadcast_arrays(*kind), axis=1) for kind in kinds], axis=1)
+    runs = draws.happens(WHOLE_RUNS * families, 1)
+    kinds = _within(draws, jobs / machines, successors), _between(draws, to_neighbour, runs)
+    shapes = np.stack(
+        [np.stack(np.broadcast_arrays(*kind._replace(whole_runs=runs)), axis=1) for kind in kinds], axis=1
+    )
     return ShapeTables(partners.astype(np.int16), shapes.astype(np.int16))
 
 
@@ -109,13 +117,16 @@ def _within(draws: _Draws, sequence: float, successors: bool) -> Shapes:
     )
 
 
-def _between(draws: _Draws, to_neighbour: Bool[np.ndarray, "row 1"]) -> Shapes:
+def _between(draws: _Draws, to_neighbour: Bool[np.ndarray, "row 1"], runs: Bool[np.ndarray, "row 1"]) -> Shapes:
     """Short strings or whole tails, from around the job and from around the target."""
     tails, shift = draws.happens(TAILS, 1), draws.either_way(SHIFT)
     beside_neighbour = draws.below(2) + draws.either_way(NEIGHBOUR_OFFSET)
+    length, other_length = (
+        1 + np.where(runs, draws.geometric(RUN_LENGTH), draws.geometric(EXTRA_LENGTH)) for _ in range(2)
+    )
     return Shapes(
-        np.where(tails, WHOLE, 1 + draws.geometric(EXTRA_LENGTH)),
-        np.where(tails, WHOLE, draws.happens(SWAPS_BETWEEN) * (1 + draws.geometric(EXTRA_LENGTH))),
+        np.where(tails, WHOLE, length),
+        np.where(tails, WHOLE, draws.happens(SWAPS_BETWEEN) * other_length),
         offset=np.where(to_neighbour, beside_neighbour, shift + draws.either_way(OFFSET)),
         shift=np.where(to_neighbour & draws.happens(FROM_THE_JOB), 0, shift),
         other_place=np.where(~to_neighbour & draws.happens(TO_ANY_PLACE, 1), draws.below(2**PLACE_BITS), NONE),

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32, UInt16, UInt32
 
-from upms_jax.evaluator.xla.indexing import at, unfused
+from upms_jax.evaluator.xla.indexing import at, doubling, shift, unfused
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.move_shapes import NEIGHBOURS, NONE, PARTNERS, PLACE_BITS, ROWS, Shapes
 from upms_jax.methods.memetic.exchange.solution import Solution, place_of
@@ -55,9 +55,12 @@ def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, "
     def around() -> Strings:
         return _around(shapes(), slot, target, at(solution.size, a), at(solution.size, b))
 
-    if (successors := tables.successors) is None:
-        return Moves(a, b, unfused(around, a))
-    strings = lax.cond(shapes().first_rank[0] == NONE, around, lambda: _by_setups(shapes(), successors, solution, a))
+    if (successors := tables.successors) is not None:
+        by_setups = shapes().first_rank[0] != NONE
+        return Moves(a, b, lax.cond(by_setups, lambda: _by_setups(shapes(), successors, solution, a), around))
+    strings = unfused(around, a)
+    if tables.families:
+        strings = lax.cond(shapes().whole_runs[0] == 1, lambda: _whole_runs(solution, a, b, strings), lambda: strings)
     return Moves(a, b, strings)
 
 
@@ -71,6 +74,15 @@ def _around(shapes: Shapes, slot: Scalar, target: Scalar, count: Scalar, other_c
     cuts = (jnp.where(within & (shapes.offset < 0), y, x) for x, y in zip(ours + theirs, theirs + ours, strict=True))
     stops = count + 1, count + 1, other_count + 1, other_count + 1
     return Strings(*(lax.clamp(jnp.int32(1), cut, stop) for cut, stop in zip(cuts, stops, strict=True)))
+
+
+def _whole_runs(solution: Solution, a: Scalar, b: Scalar, strings: Strings) -> Strings:
+    """Each cut moved back to where the run of its family begins. A string that held a run's last job then holds all."""
+    families = jnp.stack([at(solution.entries, a), at(solution.entries, b)]) >> 16
+    slots = jnp.arange(families.shape[1], dtype=jnp.int32)[None]
+    changes = jnp.where(families != jnp.roll(families, 1, axis=1), slots, 1)
+    begins = doubling(lambda latest, by: jnp.maximum(latest, shift(latest, by)), changes)
+    return Strings(*(at(begins, side, cut) for side, cut in zip((0, 0, 1, 1), strings, strict=True)))
 
 
 def _by_setups(

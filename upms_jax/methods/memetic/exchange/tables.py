@@ -52,6 +52,7 @@ class ExchangeTables:
     sequence_length: Float32[Array, "*instance"]  # jobs on a machine, on average
     terms: tuple[Term, ...] = field(metadata={"static": True})
     ties_by_makespan: bool = field(metadata={"static": True})
+    families: bool = field(metadata={"static": True})  # whether setups go by family
     waits: bool = field(metadata={"static": True})  # whether there are releases or a calendar
     job_rules: bool = field(metadata={"static": True})  # whether there are latest ends, pins or forbidden changeovers
 
@@ -81,6 +82,7 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
     job_rules = any(rule is not None for rule in (ticks.latest_end, ticks.pinned_start, ticks.forbidden))
     fields = UNBROKEN + 1 if job_rules or ticks.calendar is not None else LATEST_END
     listed, has_setups = shortlists(steps, step), bool(ticks.setup.any())
+    families = has_setups and not ticks.by_job
     by_setups = steps.shape[1] <= MOST_MACHINES_FOR_SUCCESSORS and ticks.by_job and has_setups
     arrays = {
         "entries": np.pad(entries(ticks), (1, capacity(len(steps) + 1) - len(steps) - 1)),
@@ -91,7 +93,9 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
             [partners.neighbours(ticks), listed.reshape(len(listed), -1), partners.eligible_machines(ticks)]
         ),
         "successors": partners.successors(ticks) if by_setups else None,
-        "shapes": shape_tables(len(steps), steps.shape[1], listed.shape[-1], setups=has_setups, successors=by_setups),
+        "shapes": shape_tables(
+            len(steps), steps.shape[1], listed.shape[-1], setups=has_setups, families=families, successors=by_setups
+        ),
         "jobs": np.int32(len(steps)),
         "calendar": None if ticks.calendar is None else working_time(ticks.calendar),
         "available": ticks.available,
@@ -108,6 +112,7 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
         **jax.tree.map(lambda x: x[None], arrays),
         terms=ticks.objective.terms,
         ties_by_makespan=ticks.objective.ties_by_makespan,
+        families=families,
         waits=ticks.release is not None or ticks.calendar is not None,
         job_rules=job_rules,
     )
