@@ -91,7 +91,7 @@ def test_long_sequences_without_releases_get_every_kind_of_move_at_its_exact_pri
     instance = tiny_plant(3, 70, 2, rules=("latest_end", "forbidden"), families=0, objective=ALL_TERMS, release=None)
     instance = instance.replace(processing=np.nan_to_num(instance.processing, nan=3))  # or no long tail could move
     longest = max(map(len, random_plan(instance, 1)[2]))
-    moves = check_batches(instance, 1, -(-longest // 4) * 4, 64)  # so that some moves overfill a machine
+    moves = check_batches(instance, 1, -(-longest // 4) * 4, 192)  # so that some moves overfill a machine
     shapes = {
         (a == b, min(first_end - first, 8), min(end - second, 8)) for a, b, first, first_end, second, end in moves
     }
