@@ -16,7 +16,7 @@ from upms_jax.bounds.programs import compiled
 from upms_jax.bounds.time_indexed.paths import PathProblem
 from upms_jax.bounds.time_indexed.shor import Shor
 from upms_jax.bounds.time_indexed.slots import SLOTS, to_slots
-from upms_jax.runtime.backend import fused_loops, start_jax
+from upms_jax.runtime.backend import fused_loops, own_cpu_devices, start_jax
 
 if TYPE_CHECKING:
     from jax import Device
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 FIRST_STEP = 0.01  # of the multipliers' size
 LARGEST_CREDIT = 2**20  # a multiplier on the device
+RESTART_BELOW = 0.2  # If narrower slots cost this share of the value, the steps so far are too short to regain it.
 SPANS = 64  # lengths of path to choose from
 REMEMBERED_STEPS = 50  # older values were worked out with other costs of delay, and cannot be compared
 
@@ -43,7 +44,8 @@ class Ascent:
         np.minimum.at(length, problem.network.job, problem.network.length)
         waiting = np.abs(start - costs.at(problem.earliest_end)) * self.kept
         self.size = (waiting + 0.1 * ((costs.completion + costs.tardiness) * length + costs.late)).mean()
-        self.shor = Shor(FIRST_STEP * self.size * np.sqrt(length / length.mean()))
+        self.first_step = FIRST_STEP * self.size * np.sqrt(length / length.mean())
+        self.shor = Shor(self.first_step)
 
     def run(self, width: float, steps: int, budget: Budget, spare: float) -> None:
         """Take `steps` steps in slots of `width`, or as many as leave `spare` seconds of the budget."""
@@ -56,6 +58,8 @@ class Ascent:
         credit, delay_cost = np.zeros(tables.group.shape, np.int32), np.zeros(SLOTS, np.float32)
         tables, history = jax.device_put((tables, empty_history(credit.shape[1], network.change.shape[1])), _device())
         recent, slot_seconds = deque[tuple[float, np.ndarray]](maxlen=REMEMBERED_STEPS), math.inf
+        start: list[tuple[float, np.ndarray]] = []  # the steps may diverge, so this stays a candidate
+        self.multipliers = self.best
         for step in range(steps):
             if budget.left() <= spare:
                 break
@@ -77,6 +81,10 @@ class Ascent:
             if not step:  # it only found the costs of delay
                 continue
             recent.append(((float(cost) + whole.sum()) * unit, capped))
+            if not start:
+                start = [recent[0]]
+                if start[0][0] < self.estimate - RESTART_BELOW * abs(self.estimate):
+                    self.shor = Shor(self.first_step / 10)
             gradient = self.kept - np.bincount(network.job.ravel(), runs[:rows].ravel(), capped.size)
             # Above its ceiling a multiplier gains nothing, and is drawn back.
             above = self.kept & (self.multipliers > self.ceiling)
@@ -84,7 +92,7 @@ class Ascent:
             self.multipliers = self.multipliers + move
             if np.abs(move).max() < unit / 10:
                 break
-        self.estimate, self.best = max(recent, key=itemgetter(0), default=(self.estimate, self.best))
+        self.estimate, self.best = max([*start, *recent], key=itemgetter(0), default=(self.estimate, self.best))
 
     def span(self, multipliers: Float[np.ndarray, " job"]) -> float:
         """The working time that paths need: after it, every job costs more than its multiplier."""
@@ -92,10 +100,12 @@ class Ascent:
 
 
 def _device() -> Device:
-    """Each slot waits for the one before, which suits a CPU. It is also idle while an accelerator searches."""
+    """Each slot waits for the one before, which suits a CPU. On the search's, each step would wait for a chunk."""
     import jax
 
     start_jax()
+    if own := own_cpu_devices(1):
+        return own[0]
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:  # JAX_PLATFORMS leaves it out
