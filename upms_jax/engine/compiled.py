@@ -57,10 +57,10 @@ def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, us
 
     def compile_now(lowered: Lowered) -> tuple[Compiled, bool]:
         hits, platform = cache_hits(), mesh.devices.flat[0].platform
-        wider = platform == "cpu" and method.vector_bits
-        options: dict[str, Any] = {"xla_cpu_prefer_vector_width": method.vector_bits} if wider else {}
+        bits = method.vector_bits if platform == "cpu" else None
+        options: Any = {"xla_cpu_prefer_vector_width": bits} if bits else None
         with healing(), fused_loops(platform):
-            return lowered.compile(options or None), cache_hits() == hits
+            return lowered.compile(options), cache_hits() == hits
 
     def make() -> tuple[Compiled, bool]:
         if not users_code:

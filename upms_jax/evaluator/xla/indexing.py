@@ -1,7 +1,7 @@
 """Reads, shifts and prefix loops in the forms that XLA compiles well."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +10,7 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Int32, Integer, Shaped
 
-from upms_jax.evaluator.arrays import AnyArray, namespace
+from upms_jax.evaluator.arrays import AnyArray, namespace, read
 from upms_jax.evaluator.varying import inside_shard_map
 
 Tree = TypeVar("Tree")
@@ -18,7 +18,7 @@ Tree = TypeVar("Tree")
 
 def take(table: Shaped[AnyArray, "row *rest"], index: Integer[AnyArray, "*index"] | np.integer) -> Shaped[Array, "..."]:
     """`table[index]` for an index that is known to be in range."""
-    return jnp.asarray(table).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return cast(Array, read(jnp.asarray(table), index))
 
 
 def at(table: Shaped[Array, "..."], *index: Int32[Array, "..."] | int) -> Shaped[Array, "..."]:
@@ -147,3 +147,8 @@ def doubling(
     # A real loop: unrolled, XLA fuses the rounds and computes the first one once for every later use.
     rounds = (start.shape[-1] - 1).bit_length()
     return lax.fori_loop(0, rounds, lambda power, x: step(x, jnp.int32(1) << power.astype(jnp.int32)), start)
+
+
+def running_maximum(x: Int32[Array, "*rest position"]) -> Int32[Array, "*rest position"]:
+    """Of numbers that are not negative. `cummax` takes quadratic time on the CPU."""
+    return doubling(lambda most, by: jnp.maximum(most, shift(most, by)), x)
