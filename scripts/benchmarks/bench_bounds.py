@@ -21,7 +21,7 @@ from commands import header, row
 from plants import generate_plant
 from upms_jax import Instance, examples
 from upms_jax.bounds import DEFAULT_STEPS, Budget, prove
-from upms_jax.engine.bound_worker import WORK_SHARE
+from upms_jax.engine.bound_worker import SHARE_BEFORE_BEAM
 
 SECONDS = {"cicirello": 10, "pessoa": 10, "plants": 10, "completion": 30, "bundled": None}
 COMPLETION_SIZES = [(50, 4, 6), (150, 8, 12), (400, 12, 20)]  # jobs, machines and families
@@ -52,7 +52,7 @@ def measure_bounds(suite: str, options: argparse.Namespace) -> None:
     for name, instance, reference in chosen[:: options.every]:
         began = time.monotonic()
         if options.alone and seconds and reference is not None:
-            bound = prove(instance, None, steps=DEFAULT_STEPS, budget=Budget(seconds=WORK_SHARE * seconds)).value
+            bound = prove(instance, None, steps=DEFAULT_STEPS, budget=Budget(seconds=SHARE_BEFORE_BEAM * seconds)).value
         else:
             result = upms_jax.solve(instance, time_limit=seconds)
             bound, reference = result.lower_bound, result.value if reference is None else reference

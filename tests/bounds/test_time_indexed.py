@@ -43,7 +43,7 @@ def problem_of(instance, objective, width=1, setups=True):
 def shortest_path(problem, row, multipliers, slots):
     """Every job at every time after every other job, one at a time."""
     network, clock = problem.network, problem.clock(1, slots)[row].round()
-    job, group, length, first, earliest, ordered_from, _, change = (table[row] for table in network[2:])
+    job, group, length, first, earliest, ordered_from, _, change = (table[row] for table in network[2:-1])
 
     @cache
     def onwards(last, now):

@@ -42,6 +42,26 @@ def test_two_processes_share_a_sweep_and_agree_on_a_time_limit(plant):
     assert (folder / "runs.csv").read_text().count("cpu x 2") == 2
 
 
+PROPOSING = """
+import sys, upms_jax
+from upms_jax.runtime import hosts
+from upms_jax.runtime.joining import join
+
+rank = int(sys.argv[2])
+join(False, sys.argv[1], 2, rank)
+print(hosts.first_lists(None if rank else [[2, 0], [], [1]], 3, 3))
+print(upms_jax.lower_bound(upms_jax.Instance([[3], [4], [5]], weight=[1, 2, 9], due=[3, 4, 5]), "weighted-tardiness"))
+"""
+
+
+@pytest.mark.slow
+def test_every_process_gets_the_first_ones_lists_and_has_a_device_for_its_bound():
+    command = [sys.executable, "-c", PROPOSING, loopback_address()]
+    processes = [subprocess.Popen([*command, rank], stdout=subprocess.PIPE, text=True) for rank in "01"]
+    for process in processes:
+        assert process.communicate(timeout=120)[0].splitlines()[-2:] == ["[[2, 0], [], [1]]", "19"]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("lost", [0, 1])
 def test_a_lost_process_ends_the_run_and_leaves_a_usable_checkpoint(plant, lost):

@@ -3,12 +3,13 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import localcontext
 
 from upms_jax.bounds import relaxed
 from upms_jax.bounds.budget import Budget
 from upms_jax.bounds.terms import TERM_BOUNDS, Proof
+from upms_jax.bounds.time_indexed.paths import Dual
 from upms_jax.model.decimals import PRECISION, ZERO, plain
 from upms_jax.model.errors import in_range
 from upms_jax.model.features import Support, features_of
@@ -25,13 +26,14 @@ class Bound:
     """No feasible schedule has a value below `value`.
 
     `least_horizon` is set where the horizon is proven too short: no shorter one can be met.
-    `value` is then a bound for the instance without its horizon.
+    `value` is then a bound for the instance without its horizon. `dual` can guide a beam search.
     """
 
     value: float | None
     least_horizon: float | None
     notes: list[str]
     compile_seconds: float
+    dual: Dual | None = field(default=None, compare=False)
 
 
 def lower_bound(instance: Instance, objective: str | None = None, *, time_limit: float | None = None) -> float | None:
@@ -88,4 +90,4 @@ def _add_up(proof: Proof, objective: Objective, steps: int) -> Bound:
     with localcontext(prec=PRECISION):
         value = sum((bound(proof, steps, 1 / (len(bounds) - done)) for done, bound in enumerate(bounds)), ZERO)
     least_horizon = proof.makespan() if proof.too_short else None
-    return Bound(plain(value), least_horizon, proof.notes(), proof.budget.compile_seconds)
+    return Bound(plain(value), least_horizon, proof.notes(), proof.budget.compile_seconds, proof.dual)

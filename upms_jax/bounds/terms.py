@@ -20,6 +20,7 @@ from upms_jax.bounds.job_costs import JOB_TERMS, exact_cost, job_costs, smith_bo
 from upms_jax.bounds.quick import clock_makespan, greedy_ends, machine_bound, tardiness_bound
 from upms_jax.bounds.relaxed import WorkingTime, relax
 from upms_jax.bounds.time_indexed.bound import time_indexed_bound
+from upms_jax.bounds.time_indexed.paths import Dual
 from upms_jax.model.decimals import exact
 from upms_jax.model.features import features_of
 from upms_jax.model.instance import Instance
@@ -55,6 +56,7 @@ class Proof:
         if "predecessors" in self.features:
             release = chain_releases(self.arcs, self.working, predecessor_indices(instance))
             self.arcs = Arcs(self.relaxed._replace(release=release))
+        self.dual: Dual | None = None
         self.horizon = math.inf if instance.horizon is None else instance.horizon
 
     @cached_property
@@ -124,7 +126,7 @@ class Proof:
         self.partly_counted |= {"predecessors", "resources"}
         terms = Objective(tuple(pair for pair in self.objective.weights if pair[0] in JOB_TERMS))
         arcs, costs = self.arcs, job_costs(self.instance, terms)
-        found = time_indexed_bound(
+        found, self.dual = time_indexed_bound(
             arcs, costs, self.working, self.earliest_end, self.longest, steps, self.budget, share
         )
         self.lacked_time = found is None

@@ -75,7 +75,7 @@ class ActiveRun:
     def final(self, found: Schedule) -> Schedule:
         """The better of the warm start and `found`, which must be the schedule of the last record."""
         if not self._agrees(found):
-            claimed = self.records.improvement(self.records.rows[-1])
+            claimed = self.records.best
             values = f"{claimed.value} (overrun {claimed.overrun}), and the checker {found.value} ({found.overrun})"
             if not self._users_functions:
                 raise Disagreement(
@@ -96,7 +96,7 @@ class ActiveRun:
 
     def _agrees(self, checked: Schedule) -> bool:
         """Whether the last record describes this schedule. Rounded ticks promise no agreement."""
-        claimed = self.records.improvement(self.records.rows[-1])
+        claimed = self.records.best
         relative, absolute = (1e-11, 1e-7) if self.records.to_the_tick else (1e-4, 1e-4)
         pairs = (claimed.value, claimed.overrun), (checked.value, checked.overrun)
         return not self.task.ticks.exact or np.allclose(*pairs, relative, absolute, equal_nan=True)

@@ -1,4 +1,4 @@
-"""The lower bound of the default method, worked out beside the search."""
+"""The lower bound of the default method, and the schedules that it leads to, worked out beside the search."""
 
 import math
 import time
@@ -6,16 +6,24 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
 from upms_jax.bounds import DEFAULT_STEPS, Bound, Budget, prove
-from upms_jax.methods.settings import Settings
+from upms_jax.bounds.time_indexed.proposals import proposals, suits
+from upms_jax.methods.settings import Settings, follows_clock
 from upms_jax.model.instance import Instance
+from upms_jax.model.objectives import parse_objective
 
 FEW_GENERATIONS = 100  # the search takes less time than importing the optimiser would
-WORK_SHARE = 1 / 3  # of the time limit, on one core
-LATEST = 0.9  # of the time limit, so that the bound is ready when the search ends
+# Shares of the time limit.
+WORK_SHARE = 1 / 3  # on one core
+SHARE_BEFORE_BEAM, BEAM_SHARE = 0.2, 0.3  # instead, where a beam search follows
+LATEST = 0.9  # so that the bound is ready when the search ends
 
 
 class BoundWorker:
-    """Starts at once, so that most of the work is done while the search is being compiled."""
+    """Starts at once, so that most of the work is done while the search is being compiled.
+
+    `proposal` holds the sequences of the beam search's best schedule so far. When one comes depends on the clock, so a
+    run that is meant to repeat gets none.
+    """
 
     def __init__(self, instance: Instance, settings: Settings, deadline: float | None) -> None:
         now = time.monotonic()
@@ -23,13 +31,20 @@ class BoundWorker:
         brief = brief or (deadline is not None and deadline <= now)
         seconds = math.inf if deadline is None else deadline - now
         self._stop = Event()
-        self._quick: Bound | None = None
+        self._bound: Bound | None = None
+        self.proposal: list[list[int]] | None = None
 
         objective = settings.objective_for(instance)
+        proposes = follows_clock(settings) and suits(instance, parse_objective(objective))
 
         def work() -> Bound:
-            budget = Budget(now + LATEST * seconds, WORK_SHARE * seconds, self._stop)
-            return prove(instance, objective, steps=0 if brief else DEFAULT_STEPS, budget=budget, preview=self._preview)
+            latest, steps = now + LATEST * seconds, 0 if brief else DEFAULT_STEPS
+            budget = Budget(latest, (SHARE_BEFORE_BEAM if proposes else WORK_SHARE) * seconds, self._stop)
+            self._bound = bound = prove(instance, objective, steps=steps, budget=budget, preview=self._preview)
+            if proposes and bound.dual:
+                for sequences in proposals(bound.dual, Budget(latest, BEAM_SHARE * seconds, self._stop)):
+                    self.proposal = sequences
+            return bound
 
         pool = ThreadPoolExecutor(1, "upms-bound")
         self._future = pool.submit(work)
@@ -37,10 +52,10 @@ class BoundWorker:
 
     def so_far(self) -> Bound | None:
         """The final bound, or the quick one until that is ready."""
-        return self._future.result() if self._future.done() else self._quick
+        return self._future.result() if self._future.done() else self._bound
 
     def _preview(self, bound: Bound) -> None:
-        self._quick = bound
+        self._bound = bound
 
     def wait(self, interruption: Event) -> None:
         while not self._future.done() and not interruption.wait(0.005):

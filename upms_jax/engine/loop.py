@@ -18,6 +18,7 @@ from upms_jax.engine.pacing import TimeBudget
 from upms_jax.engine.resuming import to_arrays
 from upms_jax.methods.protocol import State
 from upms_jax.methods.settings import follows_clock, is_unbudgeted
+from upms_jax.model.checker import check
 from upms_jax.model.objectives import parse_objective
 from upms_jax.model.result import Progress, Result
 from upms_jax.runtime import hosts
@@ -55,6 +56,7 @@ class Loop:
             self.budget.progress = WARM_PROGRESS
         self.seconds, self.saved_at = 0.0, time.monotonic()
         self.optimum: float | None = None
+        self.proposal: list[list[int]] | None = None  # the last that was taken from the bound's worker
 
     def run(self) -> list[Result]:
         began = time.monotonic()
@@ -86,9 +88,10 @@ class Loop:
         bound = self.bound_worker.so_far() if self.bound_worker else None
         optimum = math.nan if bound is None or bound.value is None else bound.value
         save = time.monotonic() - self.saved_at >= self.first.run.checkpoint_seconds
+        proposal = self.bound_worker.proposal if self.bound_worker else None
         # Clocks differ between hosts, so all follow the first. A signal to any of them stops them all.
-        views = hosts.gather([self.interruption.is_set(), count, slope, optimum, save])
-        count, slope, optimum, save = int(views[0, 1]), *views[0, 2:]
+        views = hosts.gather([self.interruption.is_set(), count, slope, optimum, save, proposal != self.proposal])
+        count, slope, optimum, save, proposed = int(views[0, 1]), *views[0, 2:]
         self.optimum = None if math.isnan(optimum) else optimum
         if parse_objective(self.settings.objective_for(self.first.run.instance)).ties_by_makespan:
             if follows_clock(self.settings) and self.first.records.reaches(self.optimum) is not None:
@@ -104,6 +107,8 @@ class Loop:
                 return reason
             if save:
                 self._save(range(len(self.runs)), finished=False)
+            if proposed:
+                self._take_in(proposal)
         self._advance(int(max(1, min(count, self.last_step - self.steps, review - self.steps))), slope)
         if self.steps == review:
             self._review()
@@ -128,6 +133,16 @@ class Loop:
         self.steps += count
         self.seconds += time.monotonic() - began
 
+    def _take_in(self, proposal: list[list[int]] | None) -> None:
+        """Offer the first host's proposal to the population."""
+        task, self.proposal = self.first.task, proposal
+        sequences = hosts.first_lists(proposal, task.instance.n_machines, task.instance.n_jobs)
+        schedule, best = check(task.instance, sequences, task.ticks.objective.text), self.first.records.best
+        improves = (schedule.overrun, schedule.value) < (best.overrun, best.value)
+        state = self.islands.method.with_newcomer(task, self.islands.fetch(self.islands.state)[0], schedule, improves)
+        if state is not None:
+            self.islands.load([state], self.islands.program)
+
     def _review(self) -> None:
         time_left = self.budget.deadline - time.monotonic()
         worth_it = not follows_clock(self.settings) or time_left > 5 + 3 * self.islands.compile_seconds
@@ -146,7 +161,7 @@ class Loop:
         self._finish(np.flatnonzero(stopped).tolist(), "callback")
 
     def _progress(self, active: ActiveRun) -> Progress:
-        now, best = time.monotonic(), active.records.improvement(active.records.rows[-1])
+        now, best = time.monotonic(), active.records.best
         if active.initial is not None and (active.initial.overrun, active.initial.value) < (best.overrun, best.value):
             best = best._replace(value=active.initial.value, overrun=active.initial.overrun)
         bound = self.bound_worker.so_far() if self.bound_worker else None

@@ -43,6 +43,10 @@ class Records:
         return Improvement(row[0], _plain(from_rank(row[2]) / self.ticks.value_scale), overrun)
 
     @property
+    def best(self) -> Improvement:
+        return self.improvement(self.rows[-1])
+
+    @property
     def to_the_tick(self) -> bool:
         """Whether the last record counts single ticks. A very large sum, or a user's objective, is a float32."""
         return "objective" not in self.settings.functions and max(self.rows[-1][1:3]) < NEVER

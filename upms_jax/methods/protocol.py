@@ -134,6 +134,10 @@ class Method(Protocol[TablesT, StateT]):
         """Raise if a chunk's best ranks hold a fault that the device found, since a device cannot raise."""
         return
 
+    def with_newcomer(self, task: Task, state: StateT, schedule: Schedule, improves: bool) -> StateT | None:
+        """A run's state with `schedule` among its members, if it takes one. It `improves` if it beats the best."""
+        return None
+
     def next_review(self, generations: int) -> int:
         """After how many generations `resized` must next be asked."""
         return WORST

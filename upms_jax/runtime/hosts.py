@@ -1,5 +1,6 @@
 """One run across several processes: sharing what they know, so that they all decide the same."""
 
+import itertools
 import os
 import re
 import sys
@@ -51,6 +52,13 @@ def gather(numbers: Sequence[float]) -> np.ndarray:
         (len(first), words.size), jax.NamedSharding(mesh, jax.P("process")), lambda _: words
     )
     return np.ascontiguousarray(to_host(rows)).view(np.float64)
+
+
+def first_lists(lists: list[list[int]] | None, count: int, total: int) -> list[list[int]]:
+    """The first process's `count` lists, which hold `total` numbers. All processes must call it together."""
+    flat = [0] * (count + total) if lists is None else [*map(len, lists), *itertools.chain(*lists)]
+    lengths, numbers = np.split(gather(flat)[0].astype(int), [count])
+    return [part.tolist() for part in np.split(numbers, lengths.cumsum()[:-1])]
 
 
 def to_host(tree: TreeT) -> TreeT:

@@ -15,7 +15,7 @@ from upms_jax.bounds.quick import greedy_ends
 from upms_jax.bounds.relaxed import WorkingTime
 from upms_jax.bounds.time_indexed.ascent import Ascent, compiled_paths
 from upms_jax.bounds.time_indexed.network import build_network, distinct_machines, lengths
-from upms_jax.bounds.time_indexed.paths import MAX_SLOTS, PathProblem, confirm
+from upms_jax.bounds.time_indexed.paths import MAX_SLOTS, Dual, PathProblem, confirm, on_grid
 from upms_jax.bounds.time_indexed.slots import SLOTS
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ UNTIMED_SECONDS = 4  # the work that is planned for where there is no limit
 HOST_SHARE = 0.2  # of the budget, for the pass that proves the bound
 MOST_HOST_SECONDS = 1.5  # since that pass is also made when a run is stopped
 FEWEST_STEPS = 20
+LEAST_GAIN = 0.01  # of a greedy schedule's cost, for which it is worth going on with fewer steps than jobs
 FEWEST_STEPS_WITH_SETUPS = 150
 FEWEST_SLOTS, MOST_SLOTS = 3, 128  # for a job of average length, on the device
 
@@ -54,18 +55,18 @@ def time_indexed_bound(
     steps: int,
     budget: Budget,
     share: float,
-) -> float | None:
+) -> tuple[float | None, Dual | None]:
     """A bound on the sum of `costs`, or None if `share` of the budget is too little for an instance of this size.
 
-    In every schedule, some machine works for `least_span` at least.
+    The multipliers that prove it come with it. In every schedule, some machine works for `least_span` at least.
     """
     if steps <= 0 or budget.left() <= 0 or arcs.jobs > MAX_JOBS:
-        return None
+        return None, None
     by_due_date = np.lexsort((arcs.release.min(axis=0), np.where(costs.tardiness + costs.late > 0, costs.due, np.inf)))
     ends, length, tick = greedy_ends(arcs, by_due_date, 0), lengths(arcs).min(axis=0), arcs.grid.tick
-    least_cost = float(costs.at(earliest_end).sum())
-    if not length.any() or (not working.has_stops and costs.at(ends).sum() <= least_cost):
-        return 0.0
+    least_cost, greedy_cost = (float(costs.at(times).sum()) for times in (earliest_end, ends))
+    if not length.any() or (not working.has_stops and greedy_cost <= least_cost):
+        return 0.0, None
     # Any span gives a bound, and one that good schedules fit gives the best. A greedy one may hold a prohibitive time.
     span = SPAN_MARGIN * min(ends.max(), 8 * max(least_span, length.mean()))
     seconds = share * budget.left() if budget.timed else UNTIMED_SECONDS
@@ -74,13 +75,13 @@ def time_indexed_bound(
     slot_seconds = SlotSeconds.of(arcs, working, setups)
     host_slots = max(1, min(MAX_SLOTS, min(HOST_SHARE * seconds, MOST_HOST_SECONDS) / slot_seconds.host))
     # A job that is shorter than a slot could be repeated in no time, so it only counts at its earliest end.
-    widest = _on_grid(span / host_slots, tick)
+    widest = on_grid(span / host_slots, tick)
     kept = length + tick / 2 > widest * (1 + 1e-6)
     if slot_seconds.device * FEWEST_STEPS > slot_allowance or not kept.any():
-        return None
+        return None, None
     problem = PathProblem(build_network(arcs, costs, working, kept, setups), costs, earliest_end, working, tick)
     if (program := compiled_paths(problem, budget)) is None:
-        return None
+        return None, None
 
     confirming = span / widest * slot_seconds.host
     seconds = (share * budget.left() if budget.timed else seconds) - confirming
@@ -90,16 +91,18 @@ def time_indexed_bound(
     for wanted, later in ((min(steps, 200 + 4 * arcs.jobs), 1), (min(steps, 50 + arcs.jobs), 0)):
         affordable = max(1, seconds / 2 / slot_seconds.device)  # slots, over all of the stage's steps
         width = np.clip(span * wanted / affordable, length.mean() / MOST_SLOTS, length.mean() / FEWEST_SLOTS)
-        width = _on_grid(max(width, ascent.spans[-1] / (SLOTS - 2)), tick)
+        width = on_grid(max(width, ascent.spans[-1] / (SLOTS - 2)), tick)
         count = min(steps, 2 * wanted, math.inf if budget.timed else affordable * width / span)
         ascent.run(width, int(count), budget, spare + later * seconds / 2)
         span = ascent.span(ascent.best)
-        if ascent.estimate <= least_cost and width * 2 * FEWEST_SLOTS > length.mean():
+        gain, few_steps = ascent.estimate - least_cost, affordable * width / span < arcs.jobs
+        if gain <= few_steps * LEAST_GAIN * (greedy_cost - least_cost) and width * 2 * FEWEST_SLOTS > length.mean():
             break  # it is too large to gain much from the second stage, and the search can use the time
     if ascent.estimate <= least_cost:
-        return 0.0 if ascent.estimate > -math.inf else None  # nothing worth confirming
-    width = min(widest, _on_grid(span / host_slots, tick))
-    return confirm(problem, ascent.best, width, min(MAX_SLOTS, math.ceil(span / width)))
+        return 0.0 if ascent.estimate > -math.inf else None, None  # nothing worth confirming
+    width = min(widest, on_grid(span / host_slots, tick))
+    value = confirm(problem, ascent.best, width, min(MAX_SLOTS, math.ceil(span / width)))
+    return value, Dual(problem, ascent.best, value, float(ascent.spans[-1] + length.max()))
 
 
 def _first_multipliers(
@@ -115,7 +118,3 @@ def _first_multipliers(
         own = np.asarray(costs.at(ends))
         estimates.append((own.sum(), own + length * later / arcs.machines))
     return min(estimates, key=lambda estimate: estimate[0])[1]
-
-
-def _on_grid(width: float, tick: float) -> float:
-    return max(1, math.ceil(width / tick - 1e-9)) * tick if tick else float(width)

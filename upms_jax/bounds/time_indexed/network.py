@@ -37,6 +37,7 @@ class Network(NamedTuple):
     ordered_from: Float[np.ndarray, "row place"]
     last_place: Int[np.ndarray, "row group"]
     change: Float[np.ndarray, "row group group"]
+    row_of: Int[np.ndarray, " machine"]  # -1 if it can run none of the jobs
 
 
 def distinct_machines(arcs: Arcs, working: WorkingTime) -> list[list[int]]:
@@ -62,13 +63,14 @@ def build_network(
     arcs: Arcs, costs: JobCosts, working: WorkingTime, kept: Bool[np.ndarray, " job"], setups: bool
 ) -> Network:
     """The network of the jobs that are `kept`. Without `setups`, each job takes its least one, whatever precedes it."""
-    length, rows = lengths(arcs), []
+    length, row_of, rows = lengths(arcs), np.full(arcs.machines, -1), list[tuple[np.ndarray, ...]]()
     for machines in distinct_machines(arcs, working):
         k = machines[0]
         usable = np.isfinite(arcs.processing[k])
         jobs = np.flatnonzero(usable & kept)
         if not jobs.size:
             continue
+        row_of[machines] = len(rows)
         jobs = jobs[smith_order(length[k, jobs], np.asarray(costs.completion + costs.tardiness)[jobs])]
         jobs = jobs[np.argsort(arcs.class_of[jobs] * setups, kind="stable")]
         _, heads, group = np.unique(arcs.class_of[jobs] * setups, return_index=True, return_inverse=True)
@@ -100,7 +102,7 @@ def build_network(
     place, group_count = (bucket(places),), 1 if groups == 1 else bucket(groups)
     shapes = [(), (), *[place] * 6, (group_count,), (group_count, group_count)]
     padding = [0, 0, 0, group_count - 1, np.inf, np.inf, np.inf, 0, 0, np.inf]
-    return Network(*map(_stacked, zip(*rows, strict=True), shapes, padding))
+    return Network._make((*map(_stacked, zip(*rows, strict=True), shapes, padding), row_of))
 
 
 def _changes(

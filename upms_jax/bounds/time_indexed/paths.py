@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -52,6 +52,23 @@ class PathProblem:
     def kept(self) -> Bool[np.ndarray, " job"]:
         """Whether each job is in the network."""
         return np.isin(np.arange(self.earliest_end.size), self.network.job[np.isfinite(self.network.earliest)])
+
+
+class Dual(NamedTuple):
+    """Multipliers, and the bound that they prove. Good schedules fit into `span` of working time."""
+
+    problem: PathProblem
+    multipliers: Float[np.ndarray, " job"]
+    bound: float
+    span: float
+
+    def width(self, slots: float) -> float:
+        """The least width of which so many slots cover the span."""
+        return on_grid(self.span / slots, self.problem.tick)
+
+
+def on_grid(width: float, tick: float) -> float:
+    return max(1, math.ceil(width / tick - 1e-9)) * tick if tick else float(width)
 
 
 def confirm(problem: PathProblem, multipliers: Float[np.ndarray, " job"], width: float, slots: int) -> float:

@@ -79,10 +79,8 @@ class Population(Method[TablesT, Island[MemberT]]):
         busiest = max(len(sequence) for start in starts for sequence in start)
         # Enough for nearly all instances of a size, so that they share compiled code.
         imbalance = 1.8 if objective[TOTAL_MACHINE_TIME] or objective[TOTAL_SETUP_TIME] else 1.25
-        jobs = np.zeros((len(starts), m, _positions(min(n, max(imbalance * n / m + 2, 1.1 * busiest + 1)))), np.uint16)
-        for member, start in zip(jobs, starts, strict=True):
-            for k, sequence in enumerate(start):
-                member[k, : len(sequence)] = np.add(sequence, 1)
+        positions = _positions(min(n, max(imbalance * n / m + 2, 1.1 * busiest + 1)))
+        jobs = np.stack([as_jobs(start, positions) for start in starts])
         islands, size = len(sizes), sizes[0] if tuning(self.platform).side_by_side else max(sizes[0], CPU_ISLAND)
         members = repeated(repeated(self.first_member(task, jobs[0]), size), islands)
         first = jobs[(np.arange(islands)[:, None] + np.arange(size) * islands) % len(jobs)]
@@ -129,6 +127,13 @@ class Population(Method[TablesT, Island[MemberT]]):
             (state.members.jobs, state.best),
         )
         return state._replace(members=state.members._replace(jobs=jobs), best=best)
+
+
+def as_jobs(sequences: Sequence[Sequence[int]], positions: int) -> UInt16[np.ndarray, "machine position"]:
+    jobs = np.zeros((len(sequences), positions), np.uint16)
+    for k, sequence in enumerate(sequences):
+        jobs[k, : len(sequence)] = np.add(sequence, 1)
+    return jobs
 
 
 def numbered(members: MemberT) -> tuple[MemberT, Int32[Array, " member"]]:

@@ -2,13 +2,20 @@
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Int32, UInt16, UInt32
+from jax import lax
+from jaxtyping import Array, Bool, UInt16, UInt32
 
 from upms_jax.evaluator.scores import Rank
+from upms_jax.evaluator.xla.blocks import each
 from upms_jax.evaluator.xla.indexing import at, put
+from upms_jax.methods.draws import below, fold_in
 from upms_jax.methods.memetic.exchange.calendar import Scalar
+from upms_jax.methods.memetic.exchange.control import Member
 from upms_jax.methods.memetic.population import Jobs
-from upms_jax.methods.selection import outranks, wheel_of
+from upms_jax.methods.protocol import UNRANKED
+from upms_jax.methods.selection import choose, outranks, wheel_of
+
+NICHE_EIGHTHS = 3  # of an island, that one niche holds
 
 
 def crossover(ours: Jobs, theirs: Jobs, bits: UInt32[Array, ""], capacity: int) -> Jobs:
@@ -37,9 +44,46 @@ def predecessors(jobs: Jobs, capacity: int) -> UInt16[Array, " job"]:
     return put(jnp.zeros(capacity, jnp.uint16), jobs.astype(jnp.int32).ravel(), before.ravel())
 
 
-def admitted(
-    child: Rank, parent: Scalar, members: Rank, distances: Int32[Array, " member"], radius: Scalar
-) -> Bool[Array, ""]:
-    """Whether a child is no worse than its parent, and better than every other member within the `radius`."""
-    is_parent = jnp.arange(distances.size, dtype=jnp.int32) == parent
-    return ~jnp.where(is_parent, outranks(members, child), (distances < radius) & ~outranks(child, members)).any()
+def survivors(parents: Member, children: Member, size: Scalar, radius: Scalar, capacity: int, platform: str) -> Member:
+    """A child that is not crowded takes its parent's place, if it is no worse or if the parent is crowded.
+
+    A schedule is crowded if a member that is ahead of it lies within the `radius`, or if such members fill its niche.
+    """
+    numbers, niche_size = jnp.arange(len(parents.jobs), dtype=jnp.int32), (NICHE_EIGHTHS * size + 7) >> 3
+    links = each(lambda jobs: predecessors(jobs, capacity), parents.jobs, platform)
+
+    def survivor(number: Scalar) -> Member:
+        child, parent = jax.tree.map(lambda x: at(x, number), (children, parents))
+
+        def crowded(one: Member, own_links: UInt16[Array, " job"], ahead_on_ties: Scalar) -> Bool[Array, ""]:
+            """The first `ahead_on_ties` members are ahead of it even if they rank the same."""
+            better, no_worse = outranks(parents.rank, one.rank), ~outranks(one.rank, parents.rank)
+            ahead = jnp.where(numbers < ahead_on_ties, no_worse, better) & (numbers != number) & (numbers < size)
+            near = (links != own_links[None]).sum(axis=1, dtype=jnp.int32) < radius
+            in_niche = ahead & (parents.niche == one.niche) & (one.niche != 0)
+            return (ahead & near).any() | (in_niche.sum(dtype=jnp.int32) >= niche_size)
+
+        gives_way = ~outranks(parent.rank, child.rank) | crowded(parent, at(links, number), number)
+        admitted = gives_way & ~crowded(child, predecessors(child.jobs, capacity), size) | is_newcomer(parent.rank)
+        rejected = child._replace(jobs=parent.jobs, rank=parent.rank, niche=parent.niche)  # the weights go on adapting
+        return choose(admitted, child, rejected)
+
+    return each(survivor, numbers, platform)
+
+
+def offspring(
+    parents: Member, size: Scalar, key: UInt32[Array, ""], capacity: int, platform: str
+) -> UInt16[Array, "member machine position"]:
+    """Each member crossed with another of the first `size`. A newcomer stays as it is."""
+
+    def child(number: Scalar) -> Jobs:
+        bits, ours = fold_in(key, number), at(parents.jobs, number)
+        mate = lax.rem(number + 1 + below(fold_in(bits, 0), size - 1), size)
+        crosses = (number < size) & ~at(is_newcomer(parents.rank), number)
+        return lax.cond(crosses, lambda: crossover(ours, at(parents.jobs, mate), bits, capacity), lambda: ours)
+
+    return each(child, jnp.arange(len(parents.jobs), dtype=jnp.int32), platform)
+
+
+def is_newcomer(rank: Rank) -> Bool[Array, "*member"]:
+    return rank.overrun == UNRANKED.overrun

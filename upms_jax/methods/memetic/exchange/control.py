@@ -52,11 +52,12 @@ class Member(NamedTuple):
     penalties: Float32[Array, "*member rule"]
     thresholds: Int32[Array, "*member 2"]  # a little below its makespan and its greatest tardiness
     level: Float32[Array, "*member"]  # a running mean of its cost, by which members are compared while they anneal
+    niche: Int32[Array, "*member"]  # its costliest job, or 0
 
 
 def first_member(jobs: UInt16[np.ndarray, "machine position"]) -> Member:
     temperature, penalties = np.float32(ANNEALING.first_temperature), np.full(len(RULES), FIRST_PENALTY, np.float32)
-    return Member._make((jobs, UNRANKED, temperature, penalties, np.zeros(2, np.int32), np.float32(0)))
+    return Member._make((jobs, UNRANKED, temperature, penalties, np.zeros(2, np.int32), np.float32(0), np.int32(0)))
 
 
 def schedule_controls(

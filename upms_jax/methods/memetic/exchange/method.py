@@ -12,22 +12,22 @@ from jaxtyping import Array, Bool, Float, Float32, Int, Int32, UInt16, UInt32
 
 from upms_jax.evaluator.scores import WORST
 from upms_jax.evaluator.ticks import Ticks
-from upms_jax.evaluator.xla.blocks import each
 from upms_jax.evaluator.xla.indexing import at
 from upms_jax.methods.annealing import ONE
-from upms_jax.methods.draws import below, fold_in, happens
+from upms_jax.methods.draws import fold_in, happens
 from upms_jax.methods.memetic import exchange
 from upms_jax.methods.memetic.exchange import control
-from upms_jax.methods.memetic.exchange.breeding import admitted, crossover, predecessors
+from upms_jax.methods.memetic.exchange.breeding import offspring, survivors
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.control import BREEDING, FROM_BEST, RADIUS, SELECTION_RATE, Member
 from upms_jax.methods.memetic.exchange.move_shapes import BATCH
 from upms_jax.methods.memetic.exchange.search import BATCHES, walk
-from upms_jax.methods.memetic.exchange.solution import jobs_in
+from upms_jax.methods.memetic.exchange.solution import costliest_job, jobs_in
 from upms_jax.methods.memetic.exchange.tables import ExchangeTables, build_tables
-from upms_jax.methods.memetic.population import Best, Island, Jobs, Population, numbered
-from upms_jax.methods.protocol import IslandParameters, Task
+from upms_jax.methods.memetic.population import Best, Island, Jobs, Population, as_jobs, numbered
+from upms_jax.methods.protocol import UNRANKED, IslandParameters, Task
 from upms_jax.methods.selection import choose
+from upms_jax.model.schedule import Schedule
 
 Emigrant = tuple[Jobs, Float32[Array, ""]]  # with its level
 
@@ -66,34 +66,16 @@ class StringExchange(Population[ExchangeTables, Member]):
         """While breeding, each member is crossed with another, and the child is searched in its place."""
         if not self.breeds:
             return super().step(tables, parameters, state, generation, controls)
-        (parents, numbers), size, capacity = numbered(state.members), parameters.size, len(tables.entries)
+        parents, size, layout = state.members, parameters.size, (len(tables.entries), self.platform)
         breeding, key = controls[BREEDING] > 0, fold_in(fold_in(parameters.key, generation), WORST)
-
-        def cross(number: Scalar) -> Jobs:
-            bits, ours = fold_in(key, number), at(parents.jobs, number)
-            mate = lax.rem(number + 1 + below(fold_in(bits, 0), size - 1), size)
-            return lax.cond(
-                breeding & (number < size),
-                lambda: crossover(ours, at(parents.jobs, mate), bits, capacity),
-                lambda: ours,
-            )
-
-        state = state._replace(members=parents._replace(jobs=each(cross, numbers, self.platform)))
-        state = super().step(tables, parameters, state, generation, controls)
-        children, links = state.members, each(lambda jobs: predecessors(jobs, capacity), parents.jobs, self.platform)
-
-        def survivor(number: Scalar) -> Member:
-            child, parent = jax.tree.map(lambda x: at(x, number), (children, parents))
-
-            def better() -> Member:
-                distances = (links != predecessors(child.jobs, capacity)[None]).sum(axis=1, dtype=jnp.int32)
-                distances = jnp.where(numbers < size, distances, WORST)
-                rejected = child._replace(jobs=parent.jobs, rank=parent.rank)  # the weights go on adapting
-                return choose(admitted(child.rank, number, parents.rank, distances, controls[RADIUS]), child, rejected)
-
-            return lax.cond(breeding & (number < size), better, lambda: child)
-
-        return state._replace(members=each(survivor, numbers, self.platform))
+        jobs = lax.cond(breeding, lambda: offspring(parents, size, key, *layout), lambda: parents.jobs)
+        state = super().step(
+            tables, parameters, state._replace(members=parents._replace(jobs=jobs)), generation, controls
+        )
+        members = lax.cond(
+            breeding, lambda: survivors(parents, state.members, size, controls[RADIUS], *layout), lambda: state.members
+        )
+        return state._replace(members=members)
 
     def search(
         self,
@@ -111,7 +93,24 @@ class StringExchange(Population[ExchangeTables, Member]):
         batches, kicks = jnp.where(moving, jnp.int32(BATCHES), 0), controls[BREEDING] << (key & 1).astype(jnp.int32)
         end = walk(tables, weights, start, best, key, batches, kicks, control.temperature_of(member, controls))
         member = member._replace(jobs=jobs_in(end.solution), rank=end.rank)
+        if self.breeds:
+            member = member._replace(niche=costliest_job(end.solution))
         return control.adapt(tables, member, end.solution, ONE // BATCHES * end.uphill, controls), end.best
+
+    def with_newcomer(
+        self, task: Task, state: Island[Member], schedule: Schedule, improves: bool
+    ) -> Island[Member] | None:
+        """It takes the place of each island's worst member, but of an island's only one just if it `improves`."""
+        members, positions = jax.tree.map(np.array, state.members), state.best.shape[-1]
+        if max(map(len, schedule.sequences)) > positions:
+            return None
+        for island, size in enumerate(task.island_sizes):
+            if improves or size > 1:
+                worst = island, np.lexsort([key[island, :size] for key in members.rank[::-1]])[-1]
+                members.jobs[worst] = as_jobs(schedule.sequences, positions)
+                for key, unranked in zip(members.rank, UNRANKED, strict=True):
+                    key[worst] = unranked
+        return state._replace(members=members)
 
     def emigrant(self, state: Island[Member]) -> Emigrant:
         """The member with the lowest level. That of a spare member stays 0."""

@@ -1,6 +1,7 @@
 """The random part of moves that does not depend on the schedule. It is drawn once, on the host, into tables.
 
-The search then picks a row for each batch, which is quicker to run, and to compile, than drawing 32 moves.
+The search then picks a row for each batch, which is quicker to run, and to compile, than drawing 32 moves. It turns the
+row's places round the sequence by a random share, or the tables would hold only some of a long sequence's moves.
 """
 
 from itertools import count
@@ -25,7 +26,7 @@ TO_NEIGHBOUR = 0.3  # where there are setups
 ANY_MACHINE = 0.08  # not one from the job's shortlist
 TO_ANY_PLACE, TAILS = 0.18, 0.04
 WHOLE_RUNS = 0.15  # where setups go by family
-BY_SETUPS = 0.92  # of those on one machine, where there is a table of successors
+BY_SETUPS = 0.8  # of those on one machine, where there is a table of successors
 # Shares of the moves in a batch.
 SWAPS_BETWEEN, SWAPS_WITHIN, FROM_THE_JOB = 0.6, 0.2, 0.9
 # Means of exponential draws, which are rounded down.

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32, UInt16, UInt32
 
-from upms_jax.evaluator.xla.indexing import at, doubling, shift, unfused
+from upms_jax.evaluator.xla.indexing import at, running_maximum, unfused
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.move_shapes import NEIGHBOURS, NONE, PARTNERS, PLACE_BITS, ROWS, Shapes
 from upms_jax.methods.memetic.exchange.solution import Solution, place_of
@@ -50,7 +50,9 @@ def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, "
 
     def shapes() -> Shapes:
         """Read inside each branch. Passed to it, every field would be copied."""
-        return Shapes(*at(tables.shapes.shapes, row, (a != b).astype(jnp.int32)).astype(jnp.int32))
+        drawn = Shapes(*at(tables.shapes.shapes, row, (a != b).astype(jnp.int32)).astype(jnp.int32))
+        turned = drawn.place + (bits >> 1).astype(jnp.int32) & 2**PLACE_BITS - 1
+        return drawn._replace(place=jnp.where(drawn.place == NONE, NONE, turned))
 
     def around() -> Strings:
         return _around(shapes(), slot, target, at(solution.size, a), at(solution.size, b))
@@ -81,7 +83,7 @@ def _whole_runs(solution: Solution, a: Scalar, b: Scalar, strings: Strings) -> S
     families = jnp.stack([at(solution.entries, a), at(solution.entries, b)]) >> 16
     slots = jnp.arange(families.shape[1], dtype=jnp.int32)[None]
     changes = jnp.where(families != jnp.roll(families, 1, axis=1), slots, 1)
-    begins = doubling(lambda latest, by: jnp.maximum(latest, shift(latest, by)), changes)
+    begins = running_maximum(changes)
     return Strings(*(at(begins, side, cut) for side, cut in zip((0, 0, 1, 1), strings, strict=True)))
 
 

@@ -47,7 +47,7 @@ def walk(
 ) -> Walk:
     """Go on from `start` under the Metropolis rule. At a temperature of 0 that is a descent.
 
-    First come `kicks` random moves, unless the jobs have changed since `start` got its rank.
+    First come `kicks` random moves, if the jobs of `start` still have its rank.
     """
     keys = fold_in(key, jnp.arange((BATCHES + 1) * (BATCH + 1))).reshape(BATCHES + 1, -1)
 

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32, PyTree, UInt16
 
 from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.xla.indexing import at, doubling, put, shift, update_at
+from upms_jax.evaluator.xla.indexing import at, put, running_maximum, update_at
 from upms_jax.methods.memetic.exchange import costs
 from upms_jax.methods.memetic.exchange.calendar import Scalar
 from upms_jax.methods.memetic.exchange.costs import (
@@ -63,6 +63,14 @@ def jobs_in(solution: Solution) -> UInt16[Array, "machine position"]:
     return solution.entries[:, 1:-1].astype(jnp.uint16)
 
 
+def costliest_job(solution: Solution) -> Scalar:
+    """The job that bears more than half of all jobs' costs, or 0. They are added as whole numbers, in any order."""
+    most = solution.costs.max()
+    shares = (solution.costs / jnp.maximum(most, 2.0**-100) * 2**12).astype(jnp.int32)
+    job = jnp.where(solution.costs == most, job_of(solution.entries), 0).max()
+    return jnp.where((most > 0) & (shares.sum(dtype=jnp.int32) < 2 * 2**12), job, 0)
+
+
 def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int32[Array, " slot"]) -> Solution:
     """One machine's part of a solution."""
     used, columns = entries != 0, tables.column(entries, k)
@@ -75,9 +83,7 @@ def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int3
     unused = MachineTime(at(tables.available, k), None if tables.calendar is None else at(tables.available_worked, k))
     last, (starts, ends) = lax.scan(step, unused, jnp.arange(entries.size, dtype=jnp.int32))
     jobs = TimedJob(columns.T, starts, ends.time)
-    tardiness = None
-    if MAX_TARDINESS in tables.terms:  # `cummax` takes quadratic time on the CPU
-        tardiness = doubling(lambda most, by: jnp.maximum(most, shift(most, by)), jobs.tardiness)
+    tardiness = running_maximum(jobs.tardiness) if MAX_TARDINESS in tables.terms else None
     state = MachineState(jnp.where(count > 0, last.time, 0), None if tardiness is None else tardiness[-1])
 
     value = WideSum.product(jnp.int32(0))
