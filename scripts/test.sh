@@ -11,4 +11,4 @@ if [ -z "${UPMS_CACHE_DIR:-}" ]; then
     export UPMS_CACHE_DIR
     trap 'rm -rf "$UPMS_CACHE_DIR"' EXIT
 fi
-.venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 -m "not slow" "$@"
+.venv/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal -m "not slow" "$@"
