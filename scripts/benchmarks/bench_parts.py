@@ -48,10 +48,11 @@ class Group(NamedTuple):
     parts: tuple[str, ...]
 
 
+BREEDING_PARTS = "breeding", "crossover", "the distance between members", "niches"
 GROUPS = {
-    "cicirello": Group("cicirello", {"time_limit": 6}, tuple(PARTS)[1:6]),
+    "cicirello": Group("cicirello", {"time_limit": 6}, ("the beam search", *BREEDING_PARTS)),
     "pessoa": Group("pessoa", {"time_limit": 6}, ("the beam search",)),
-    "plants": Group(16, {"time_limit": 3}, tuple(PARTS)[7:]),
+    "plants": Group(16, {"time_limit": 3}, ("moves beside a related job", "the cost of work", "whole runs")),
     "members": Group(8, {"time_limit": 12, "population": 8}, ("selection",)),
 }
 
