@@ -11,6 +11,14 @@ def generate_vallada(jobs: int, machines: int, longest_setup: int, rng: np.rando
     return Instance(rng.integers(1, 100, (jobs, machines)), setup)
 
 
+def generate_dated_vallada(jobs: int, machines: int, longest_setup: int, seed: int) -> Instance:
+    """The same with weights, and with due dates that a good schedule misses now and then."""
+    rng = np.random.default_rng(seed)
+    classic = generate_vallada(jobs, machines, longest_setup, rng)
+    span = (classic.processing.min(axis=1).sum() + jobs * longest_setup / 10) / machines
+    return classic.replace(due=np.rint(rng.uniform(0.15, 0.8, jobs) * span), weight=rng.integers(1, 6, jobs))
+
+
 def generate_plant(jobs: int, machines: int, families: int, seed: int) -> Instance:
     """A plant in whole minutes, loaded so that a good schedule still leaves some jobs late."""
     rng = np.random.default_rng(seed)
@@ -48,6 +56,15 @@ def generate_plant(jobs: int, machines: int, families: int, seed: int) -> Instan
         family_setup=setup,
         initial_family=[names[rng.choice(np.flatnonzero(column))] for column in eligible.T],
         time_unit="minutes",
+    )
+
+
+def with_long_setups(plant: Instance) -> Instance:
+    """Setups take about half as long as jobs, and count in the objective. Few jobs need be late."""
+    return plant.replace(
+        family_setup=np.rint(1.8 * plant.family_setup),
+        due=np.rint(1.4 * plant.due),
+        objective="weighted-tardiness + total-setup-time",
     )
 
 

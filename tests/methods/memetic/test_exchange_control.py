@@ -2,7 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from plants import generate_plant
+from plants import generate_dated_vallada, generate_plant
 from support.oracles import tiny
 from upms_jax import Instance
 from upms_jax.evaluator.scores import Rank
@@ -49,6 +49,18 @@ def test_the_makespan_counts_only_at_the_end_or_once_no_job_is_late():
 
     assert weight(9000, 5) == 0
     assert weight(9900, 5) == weight(9000, 0) > 0
+
+
+def test_work_costs_more_the_later_jobs_are_but_never_holds_a_typical_move_back():
+    """Where setups dwarf the steps of a good schedule, a cost for each such step would freeze the search."""
+    instance = generate_dated_vallada(60, 12, 99, seed=1)
+    tables = jax.tree.map(lambda x: x[0], build_tables(to_ticks(instance, "weighted-tardiness")))
+    controls = controls_of(np.inf)[0]
+    few, some, most = (
+        control.cost_weights(tables, MEMBER, Rank(*jnp.int32([0, value, 0])), controls).work for value in (1, 99, 10**8)
+    )
+    assert 0 < few < some < most
+    assert most * to_ticks(instance, "weighted-tardiness").setup.mean() < 2 * control.temperature_of(MEMBER, controls)
 
 
 def test_only_the_broken_rules_penalty_rises_and_the_temperature_is_steered():

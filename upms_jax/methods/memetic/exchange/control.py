@@ -29,9 +29,9 @@ ANNEALING = CoolingSchedule(0.7, 0.1, 0.22, 0.016)
 SELECTIONS = 24  # of each member in a cycle
 LEVEL_GAIN = 2**-4  # a power of two, whose products are exact
 FIRST_RADIUS, LAST_RADIUS = 0.45, 0.2  # shares of the jobs, in which a child must differ from better members
-# While annealing, a typical step of work costs so many temperatures: the most once the best schedule costs a fifth of
-# the typical cost for each job. Where hardly a job is late, that would hold families on their quickest machines.
-LEAST_GUIDE, MOST_GUIDE, FULL_GUIDE_FROM = 1.0, 4.0, 0.2
+# While annealing, the typical work of a move costs up to so many temperatures: all of that once the best schedule has
+# this share of the typical cost for each job. Where hardly a job is late, it would only hold jobs where they are.
+MOST_GUIDE, FULL_GUIDE_FROM = 4.0, 0.4
 # Far above the size of its moves, a member would take itself for cold. So its temperature has a limit, which is higher
 # by so much for each job that a move delays.
 HOTTEST, HOTTER = 0.2, 0.15
@@ -118,8 +118,8 @@ def cost_weights(tables: ExchangeTables, member: Member, best: Rank, controls: I
     lateness = best.value.astype(jnp.float32) / (
         FULL_GUIDE_FROM * tables.typical_cost * tables.jobs.astype(jnp.float32)
     )
-    guide = jnp.clip(MOST_GUIDE * lateness, LEAST_GUIDE, MOST_GUIDE) * tables.delay_share
-    guide = jnp.where(tie_breaks, 0, guide * temperature_of(member, controls) / step)
+    guide = MOST_GUIDE * jnp.minimum(lateness, 1) * tables.delay_share
+    guide = jnp.where(tie_breaks, 0, guide * temperature_of(member, controls) / tables.typical_work)
     work = sum((weigh(smoothing / 2, terms[term.name]) for term in maxima), guide)
     by_rule = dict(zip(RULES, penalties, strict=True))
     by_rule["forbidden"] *= step / (tables.unit.astype(jnp.float32) + LEAST_VIOLATION * step)  # one costs as a step

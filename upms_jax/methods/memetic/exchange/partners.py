@@ -9,18 +9,26 @@ from upms_jax.methods.memetic.exchange.move_shapes import NEIGHBOURS
 from upms_jax.methods.memetic.layout import capacity
 
 NEAR_IN_DUE_DATE = 256  # jobs among which a job finds its neighbours
-DUE_DATE_WEIGHT = 0.04  # of a difference in due dates, where that of a setup is 1
+QUICKEST_MACHINES = 4  # of a job, on which it looks for them
+DUE_DATE_WEIGHT = 0.03  # of a difference in due dates, where that of work is 1
 
 
 def neighbours(ticks: Ticks) -> UInt16[np.ndarray, "job neighbour"]:
-    """For each job, those with short setups to it and from it, and with due dates close to its own."""
+    """For each job, those that are due at about its time, and that add least work beside it on one of its machines.
+
+    That work is the setup between the two, in the better order, and what both take longer than on their quickest.
+    """
     n = len(ticks.eligible)
     due = np.zeros(n) if ticks.due is None else ticks.due.astype(float)
     order, width = np.lexsort((ticks.setup_class, due)), min(n, NEAR_IN_DUE_DATE)
     others = order[np.clip(np.argsort(order) - width // 2, 0, n - width)[:, None] + np.arange(width)]
     ours, theirs = ticks.setup_class[:, None], ticks.setup_class[others]
-    k = ticks.eligible.argmax(axis=1)[:, None] % len(ticks.setup)
-    distance = ticks.setup[k, ours, theirs].astype(float) + ticks.setup[k, theirs, ours]
+    processing = np.where(ticks.eligible, ticks.processing, float(NEVER))
+    slower, distance = processing - processing.min(axis=1, keepdims=True), np.full(others.shape, np.inf)
+    for k in np.argsort(slower, axis=1, kind="stable").T[:QUICKEST_MACHINES, :, None]:
+        matrix = k % len(ticks.setup)
+        setup = np.minimum(ticks.setup[matrix, ours, theirs], ticks.setup[matrix, theirs, ours])
+        distance = np.minimum(distance, setup + np.take_along_axis(slower, k, axis=1) + slower[others, k])
     distance += DUE_DATE_WEIGHT * np.abs(due[others] - due[:, None])
     distance[others == np.arange(n)[:, None]] = np.inf
     nearest = np.argsort(distance, axis=1, kind="stable")[:, np.arange(NEIGHBOURS) % max(1, width - 1)]

@@ -47,6 +47,7 @@ class ExchangeTables:
     unit: Int32[Array, "*instance"]  # the overrun of a forbidden changeover
     coefficients: Int32[Array, "*instance term"]
     typical_step: Float32[Array, "*instance"]
+    typical_work: Float32[Array, "*instance"]  # that a move changes: a step, or three setups drawn at random
     typical_cost: Float32[Array, "*instance"]  # of the objective, when a typical job ends a typical step later
     delay_share: Float32[Array, "*instance"]  # of that cost, the part to which every delayed job adds
     sequence_length: Float32[Array, "*instance"]  # jobs on a machine, on average
@@ -104,6 +105,7 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
         "unit": np.int32(ticks.unit),
         "coefficients": ticks.coefficients,
         "typical_step": np.float32(step),
+        "typical_work": np.float32(max(step, 3 * setup)),
         "typical_cost": np.float32(sum(typical.values())),
         "delay_share": np.float32(sum(typical[term] for term in typical if term.weighted) / sum(typical.values())),
         "sequence_length": np.float32(steps.shape[0] / steps.shape[1]),
