@@ -2,9 +2,10 @@
 
     python scripts/benchmarks/bench_parts.py GROUP... [--data FOLDER] [--seeds 1]
 
-Each variant runs in a process and a compilation cache of its own, and its time does not include starting. Its excess is
-over the optimum, at which a run stops, or else over the best value that any variant found. An error is the standard
-error of the difference from the whole search.
+Each variant has a process and a compilation cache of its own, and its time does not include starting. The variants take
+turns run by run, so that a change in the machine's speed meets them alike. An excess is over the optimum, at which a
+run stops, or else over the best value that any variant found. An error is the standard error of the difference from
+the whole search.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
@@ -20,81 +22,91 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import upms_jax
-from bench_quality import OPTIMAL, Case, listed, warm_up
+from bench_quality import OPTIMAL, Case, Cases, generated, listed, plant, warm_up
 from commands import header, row
-from plants import generate_plant
+from plants import generate_dated_vallada, with_long_setups
+from upms_jax import Instance
 
 WHOLE, EXCHANGE = "nothing", "methods.memetic.exchange"
 # For each part: a module of the package, and what to put in the place of its names.
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
     WHOLE: (EXCHANGE, {}),
-    "the beam search": ("engine.bound_worker", {"proposals": lambda *_: ()}),
+    "the beam search": ("engine.bound_worker", {"suits": lambda *_: False}),
     "breeding": (EXCHANGE, {"breeds": lambda _: False}),
     "crossover": (f"{EXCHANGE}.breeding", {"crossover": lambda ours, *_: ours}),
     "the distance between members": (f"{EXCHANGE}.control", {"FIRST_RADIUS": 0, "LAST_RADIUS": 0}),
     "niches": (f"{EXCHANGE}.breeding", {"NICHE_EIGHTHS": 8}),
     "selection": (f"{EXCHANGE}.control", {"SELECTIONS": 0}),
     "moves beside a related job": (f"{EXCHANGE}.move_shapes", {"TO_NEIGHBOUR": 0}),
-    "the cost of work": (f"{EXCHANGE}.control", {"LEAST_GUIDE": 0.0, "MOST_GUIDE": 0.0}),
+    "the cost of work": (f"{EXCHANGE}.control", {"MOST_GUIDE": 0.0}),
     "whole runs": (f"{EXCHANGE}.move_shapes", {"WHOLE_RUNS": 0}),
 }
 
 
 class Group(NamedTuple):
-    """Parts are tried on the kind of instance that they are for: a public set, or so many plants of 300 jobs."""
+    """Parts are tried on the kinds of instance that they are for."""
 
-    instances: str | int
+    cases: Cases
     settings: dict[str, int]
     parts: tuple[str, ...]
+    count: int = 0  # of generated instances
 
 
-BREEDING_PARTS = "breeding", "crossover", "the distance between members", "niches"
+def plant_with_long_setups(*size: int, seed: int) -> Instance:
+    return with_long_setups(plant(*size, seed=seed))
+
+
+NEIGHBOURS, WORK, RUNS = "moves beside a related job", "the cost of work", "whole runs"
+BREEDING_PARTS = "breeding", "crossover", "the distance between members"
+FEW_LATE = tuple(f"wt_sds_{number}." for number in (1, 4, 8, 11, 14, 18, 24))
 GROUPS = {
-    "cicirello": Group("cicirello", {"time_limit": 6}, ("the beam search", *BREEDING_PARTS)),
-    "pessoa": Group("pessoa", {"time_limit": 6}, ("the beam search",)),
-    "plants": Group(16, {"time_limit": 3}, ("moves beside a related job", "the cost of work", "whole runs")),
-    "members": Group(8, {"time_limit": 12, "population": 8}, ("selection",)),
+    "cicirello": Group(listed("cicirello", OPTIMAL), {"time_limit": 6}, ("the beam search", *BREEDING_PARTS)),
+    "few-late": Group(listed("cicirello", OPTIMAL, FEW_LATE), {"time_limit": 6}, ("niches",)),
+    "pessoa": Group(listed("pessoa", OPTIMAL), {"time_limit": 6}, ("the beam search",)),
+    "plants": Group(generated(plant, (300, 20, 40)), {"time_limit": 2}, (NEIGHBOURS, WORK, RUNS), 24),
+    "job-setups": Group(generated(generate_dated_vallada, (250, 15, 99)), {"time_limit": 2}, (NEIGHBOURS,), 16),
+    "large": Group(generated(plant, (2000, 20, 40)), {"time_limit": 4}, (WORK,), 8),
+    "long-setups": Group(generated(plant_with_long_setups, (200, 12, 18)), {"time_limit": 2}, (RUNS,), 48),
+    "members": Group(generated(plant, (300, 20, 40)), {"time_limit": 6, "population": 8}, ("selection",), 24),
 }
+warm: set[tuple[int, ...]] = set()  # the shapes that a variant's process has compiled for
 
 
-def runs_without(part: str, cases: list[Case], settings: dict[str, int], seeds: int) -> list[tuple[float, float]]:
-    """The value and the seconds of each case with each seed."""
+def leave_out(part: str, scratch: Path) -> None:
+    os.environ["UPMS_CACHE_DIR"] = tempfile.mkdtemp(dir=scratch)
     upms_jax.configure()
     name, replacements = PARTS[part]
     module = import_module(f"upms_jax.{name}")
     for attribute, value in replacements.items():
         getattr(module, attribute)  # so that a name that has gone is an error
         setattr(module, attribute, value)
-    runs, warm = [], set()
-    for path, optimum, _ in cases:
-        instance = upms_jax.read(path)
-        if instance.processing.shape not in warm:
-            warm.add(instance.processing.shape)
-            warm_up(instance, 2)
-        for seed in range(seeds):
-            began = time.monotonic()
-            value = upms_jax.solve(instance, seed=seed, target=optimum, **settings).value
-            runs.append((value, time.monotonic() - began))
-    return runs
 
 
-def cases_of(group: Group, options: argparse.Namespace, scratch: Path) -> list[Case]:
-    if isinstance(group.instances, str):
-        return list(listed(group.instances, OPTIMAL)(options, scratch))
-    cases = [Case(scratch / f"{201 + number}.json") for number in range(group.instances)]
-    for path, *_ in cases:
-        upms_jax.write(generate_plant(300, 20, 40, seed=int(path.stem)), path)
-    return cases
+def run(case: Case, seed: int, settings: dict[str, int]) -> tuple[float, float]:
+    """The value and the seconds."""
+    instance = upms_jax.read(case.path)
+    if instance.processing.shape not in warm:
+        warm.add(instance.processing.shape)
+        warm_up(instance, 2)
+    began = time.monotonic()
+    return upms_jax.solve(instance, seed=seed, target=case.reference, **settings).value, time.monotonic() - began
 
 
 def compare(name: str, options: argparse.Namespace, scratch: Path) -> None:
-    group, runs = GROUPS[name], []
-    cases, parts = cases_of(group, options, scratch), (WHOLE, *group.parts)
-    for part in parts:
-        with tempfile.TemporaryDirectory() as cache, ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            os.environ["UPMS_CACHE_DIR"] = cache
-            runs.append(pool.submit(runs_without, part, cases, group.settings, options.seeds).result())
-    values, seconds = np.moveaxis(runs, -1, 0)
+    group = GROUPS[name]
+    cases = list(group.cases(argparse.Namespace(data=options.data, seeds=group.count), scratch))
+    parts = WHOLE, *group.parts
+    with ExitStack() as stack:
+        variants = [
+            stack.enter_context(ProcessPoolExecutor(1, get_context("spawn"), leave_out, (part, scratch)))
+            for part in parts
+        ]
+        runs = [
+            [variant.submit(run, case, seed, group.settings).result() for variant in variants]
+            for case in cases
+            for seed in range(options.seeds)
+        ]
+    values, seconds = np.transpose(runs)
     optima = np.array([case.reference for case in cases], float)
     best = np.fmin(values.reshape(len(parts), len(cases), -1).min(axis=(0, 2)), optima).repeat(options.seeds)
     excess = 100 * (values - best) / np.maximum(best, 100)
