@@ -195,3 +195,9 @@ def test_a_solve_proves_a_small_plant_optimal():
 def test_it_says_when_there_was_no_room_to_count_waiting(jobs, seconds):
     bound = prove(generate_plant(jobs, 4, 6, seed=1), TARDINESS, steps=1500, budget=Budget(seconds=seconds))
     assert "too little time" in bound.notes[0]
+
+
+def test_steps_that_diverge_after_converging_do_not_lose_the_bound():
+    """`memetic` finds a schedule of 46,685. The diverging steps end 14% below it."""
+    instance = generate_plant(50, 4, 6, seed=103).replace(objective="weighted-completion")
+    assert 0.99 * 46_685 < lower_bound(instance) <= 46_685

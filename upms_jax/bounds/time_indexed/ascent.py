@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 FIRST_STEP = 0.01  # of the multipliers' size
 LARGEST_CREDIT = 2**20  # a multiplier on the device
 RESTART_BELOW = 0.2  # If narrower slots cost this share of the value, the steps so far are too short to regain it.
+CONVERGED = 1e-3  # of the first step. Steps that grow back from there diverge, since the dilations have lost precision.
 SPANS = 64  # lengths of path to choose from
 REMEMBERED_STEPS = 50  # older values were worked out with other costs of delay, and cannot be compared
 
@@ -59,7 +60,7 @@ class Ascent:
         tables, history = jax.device_put((tables, empty_history(credit.shape[1], network.change.shape[1])), _device())
         recent, slot_seconds = deque[tuple[float, np.ndarray]](maxlen=REMEMBERED_STEPS), math.inf
         start: list[tuple[float, np.ndarray]] = []  # the steps may diverge, so this stays a candidate
-        self.multipliers = self.best
+        self.multipliers, shortest = self.best, math.inf
         for step in range(steps):
             if budget.left() <= spare:
                 break
@@ -90,7 +91,11 @@ class Ascent:
             above = self.kept & (self.multipliers > self.ceiling)
             move = self.shor.move(np.where(above, np.minimum(gradient, 0) - 0.1, gradient))
             self.multipliers = self.multipliers + move
-            if np.abs(move).max() < unit / 10:
+            shortest = min(shortest, distance := np.abs(move).max())
+            if shortest / CONVERGED < self.first_step.max() < distance:
+                self.shor = Shor(self.first_step / 10)
+                break
+            if distance < unit / 10:
                 break
         self.estimate, self.best = max([*start, *recent], key=itemgetter(0), default=(self.estimate, self.best))
 
