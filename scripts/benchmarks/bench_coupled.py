@@ -23,11 +23,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import NamedTuple
 
-import numpy as np
-
 import upms_jax
 from commands import header, row, upms
-from plants import generate_plant
+from plants import generate_plant, with_moulds
 from upms_jax import Instance
 from upms_jax.runtime.limits import usable_cores
 
@@ -56,17 +54,9 @@ def for_pyjobshop(instance: Instance) -> Instance:
     return instance.replace(resources=kept or None)
 
 
-def moulding_plant(jobs: int, machines: int, moulds: int) -> Instance:
-    """A mould for each family, and a setter for every five machines."""
-    plant = generate_plant(jobs, machines, moulds, seed=1)
-    family = np.array(plant.family)
-    tools = [(f"Mould {name}", 1, "both", (family == name).astype(int)) for name in plant.families]
-    return plant.replace(resources=[("Setters", machines // 5, "setup", 1), *tools])
-
-
 def cases(suite: str, data: Path) -> Iterator[Case]:
     if suite == "scale":
-        yield Case("moulds-1000x20", moulding_plant(1000, 20, 40))
+        yield Case("moulds-1000x20", with_moulds(generate_plant(1000, 20, 40, seed=1)))
     elif suite == "fanjul-peyro":
         yield from listed(data / suite, "optimal")
     elif suite == "pyjobshop":

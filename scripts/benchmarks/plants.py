@@ -83,3 +83,34 @@ def with_a_year_of_shifts(plant: Instance, seed: int) -> Instance:
         release=np.rint(stretch * plant.release),
         due=np.rint(stretch * plant.due),
     )
+
+
+def with_moulds(plant: Instance) -> Instance:
+    """The plant with a mould for each family, and a setter for every five machines."""
+    family = np.array(plant.family)
+    moulds = [(f"Mould {name}", 1, "both", (family == name).astype(int)) for name in plant.families]
+    setters = ("Setters", max(1, plant.n_machines // 5), "setup", 1)
+    return plant.replace(resources=[setters, *moulds])
+
+
+def with_weekly_shifts(plant: Instance, seed: int) -> Instance:
+    """The plant on two shifts from Monday to Friday. Each machine stops once, and a fifth of the jobs may not pause."""
+    rng = np.random.default_rng(seed)
+    day = 1440
+    hours = [(weekday * day, weekday * day + 960) for weekday in range(5)]
+    stops = rng.integers(0, day, plant.n_machines).tolist()
+    return plant.replace(
+        shifts={"period": 7 * day, "hours": [hours] * plant.n_machines},
+        downtime=[[(stop, stop + 120)] for stop in stops],
+        pausable=rng.random(plant.n_jobs) > 0.2,
+    )
+
+
+def generate_job_shop(orders: int, steps: int, machines: int, seed: int) -> Instance:
+    """A flexible job shop. Each order is a chain of steps, and each step can run on one to three machines."""
+    rng = np.random.default_rng(seed)
+    jobs = orders * steps
+    preference = rng.permuted(np.tile(np.arange(machines), (jobs, 1)), axis=1)
+    eligible = preference < rng.integers(1, 4, (jobs, 1))
+    processing = np.where(eligible, rng.integers(5, 40, (jobs, machines)), np.nan)
+    return Instance(processing, predecessors=[[f"J{job}"] if job % steps else [] for job in range(jobs)])

@@ -3,9 +3,10 @@
 import json
 
 import upms_jax
-from plants import generate_plant
+from plants import generate_job_shop, generate_plant, with_moulds, with_weekly_shifts
 from support.oracles import tiny
 from support.paths import SAMPLES
+from support.plant_oracles import tiny_plant
 
 OBJECTIVES = ("total-machine-time", "makespan", "weighted-tardiness", "weighted-completion")
 INSTANCES = {
@@ -15,6 +16,11 @@ INSTANCES = {
     "wide": lambda: upms_jax.generate(300, 34, seed=3),
     "rounded": lambda: tiny(5, 14, 3, top=3_000_000, dated=True, decimals=2, horizon=25_000_000),
     "small": lambda: tiny(2, 6, 2, dated=True),
+    "shifts": lambda: with_weekly_shifts(generate_plant(40, 3, 6, seed=3), seed=3),
+    "moulds": lambda: with_weekly_shifts(with_moulds(generate_plant(40, 5, 8, seed=4)), seed=4),
+    "job-shop": lambda: generate_job_shop(8, 5, 6, seed=5),
+    "every-rule": lambda: tiny_plant(7, 14, 3, horizon=120),
+    "heavy": lambda: tiny(7, 14, 3, top=2_000_000, dated=True),
 }
 SETTINGS = {
     "ga-dr-p": {"generations": 30},
@@ -30,11 +36,19 @@ CASES = [
     "ga-dr-p makespan wide",
     "ga-dr-c weighted-tardiness plant",
     "ga-dr-c weighted-tardiness rounded",
+    "ga-dr-c weighted-tardiness shifts",
+    "ga-dr-p weighted-tardiness+2*total-setup-time moulds",
+    "ga-dr-c makespan job-shop",
+    "ga-dr-s late-jobs+max-tardiness every-rule",
+    "ga-dr-c weighted-completion heavy",
     "memetic total-machine-time paper",
     "memetic makespan paper",
     "memetic makespan dated",
     "memetic weighted-tardiness plant",
     "memetic weighted-completion dated",
+    "memetic weighted-tardiness shifts",
+    "memetic weighted-tardiness+2*total-setup-time moulds",
+    "memetic makespan job-shop",
     "mip total-machine-time small",
     "mip makespan small",
 ]
