@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from upms_jax.evaluator.step import cheapest
+from upms_jax.evaluator.dispatch import cheapest
 
 
 @pytest.mark.parametrize("allowed", [np.ones(4, bool), np.ones(3, np.int32), np.ones((3, 1), bool)])

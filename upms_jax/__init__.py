@@ -11,17 +11,17 @@ from upms_jax.version import __version__
 if TYPE_CHECKING:
     from upms_jax import operators
     from upms_jax.bounds import lower_bound
+    from upms_jax.checker.check import check
     from upms_jax.engine.solve import solve
-    from upms_jax.evaluator.population import evaluate, simulate
-    from upms_jax.evaluator.preparing import prepare
+    from upms_jax.evaluator.api.decode import decode
+    from upms_jax.evaluator.api.evaluate import evaluate, simulate
+    from upms_jax.evaluator.api.prepare import prepare
+    from upms_jax.evaluator.api.programs import Scores
     from upms_jax.evaluator.problem import Problem, Timing
-    from upms_jax.evaluator.programs import Scores
     from upms_jax.evaluator.rules import Option
-    from upms_jax.evaluator.schedules import decode
     from upms_jax.formats.generate import generate
     from upms_jax.formats.instances import read, write
     from upms_jax.formats.results import read_result, write_result
-    from upms_jax.model.checker import check
     from upms_jax.model.errors import InputError
     from upms_jax.model.instance import Instance
     from upms_jax.model.result import Progress, Result
@@ -63,16 +63,16 @@ __all__ = [
 
 # Imported on first use, so that reading and checking never pay for JAX or Matplotlib.
 _MODULES = {
-    "evaluator.population": ("evaluate", "simulate"),
-    "evaluator.preparing": ("prepare",),
+    "evaluator.api.evaluate": ("evaluate", "simulate"),
+    "evaluator.api.prepare": ("prepare",),
     "evaluator.problem": ("Problem", "Timing"),
-    "evaluator.programs": ("Scores",),
+    "evaluator.api.programs": ("Scores",),
     "evaluator.rules": ("Option",),
-    "evaluator.schedules": ("decode",),
+    "evaluator.api.decode": ("decode",),
     "formats.generate": ("generate",),
     "formats.instances": ("read", "write"),
     "formats.results": ("read_result", "write_result"),
-    "model.checker": ("check",),
+    "checker.check": ("check",),
     "model.errors": ("InputError",),
     "model.instance": ("Instance",),
     "model.result": ("Progress", "Result"),

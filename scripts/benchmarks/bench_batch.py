@@ -15,7 +15,7 @@ from statistics import median
 import jax
 
 import upms_jax
-from upms_jax.engine.planning import batch_key
+from upms_jax.engine.resolve import batch_key
 from upms_jax.engine.run import Run
 from upms_jax.engine.solve import solve_runs
 from upms_jax.methods.settings import Settings

@@ -21,7 +21,7 @@ from commands import header, row
 from plants import generate_plant
 from upms_jax import Instance, examples
 from upms_jax.bounds import DEFAULT_STEPS, Budget, prove
-from upms_jax.engine.bound_worker import SHARE_BEFORE_BEAM
+from upms_jax.engine.search.bound_worker import SHARE_BEFORE_BEAM
 
 SECONDS = {"cicirello": 10, "pessoa": 10, "plants": 10, "completion": 30, "bundled": None}
 COMPLETION_SIZES = [(50, 4, 6), (150, 8, 12), (400, 12, 20)]  # jobs, machines and families

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from upms_jax import Instance, check
-from upms_jax.model.impossible import require_possible
+from upms_jax.checker.presolve import require_possible
 
 MACHINES, FAMILIES, DAY = 20, 40, 1440
 

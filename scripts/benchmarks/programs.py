@@ -14,12 +14,12 @@ from jaxtyping import Array, PyTree
 import upms_jax
 from plants import generate_plant
 from upms_jax.bounds.ascent import example
-from upms_jax.engine.chunk import chunk_function
-from upms_jax.engine.islands import Islands
-from upms_jax.engine.planning import bounds_sums, implementation, resolve
-from upms_jax.evaluator import programs as evaluator
+from upms_jax.engine.device.chunk import chunk_function
+from upms_jax.engine.device.islands import Islands
+from upms_jax.engine.resolve import bounds_sums, implementation, resolve
+from upms_jax.evaluator.api import programs as evaluator
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.evaluator.ticks.ticks import to_ticks
 from upms_jax.methods.protocol import ISLAND, Task
 from upms_jax.methods.settings import Settings
 
@@ -100,7 +100,7 @@ def _evaluate(
 def _search(platform: str, devices: Sequence[jax.Device], instance: upms_jax.Instance, **given: object) -> Program:
     settings = resolve(instance, Settings.parse(given | {"islands": len(devices)}), platform, len(devices))
     task = Task(instance, to_ticks(instance, instance.objective, bound_sums=bounds_sums(instance, settings)), settings)
-    method = implementation(instance, settings).load().build([task], platform, len(devices))
+    method = implementation(instance, settings).load()([task], platform, len(devices))
     islands = Islands(method, [task], devices)
     parameters, state, span = islands.arguments([method.init(task, None)], shapes_only=True)
     tables, mesh = method.tables([task.ticks]), islands.mesh

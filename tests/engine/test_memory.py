@@ -6,9 +6,9 @@ import pytest
 
 import upms_jax
 from support.stand_in_devices import Gpu, gpus
-from upms_jax.engine import memory
-from upms_jax.engine.active import activate, compile_within_memory, islands_for
+from upms_jax.engine.device import memory
 from upms_jax.engine.run import Run
+from upms_jax.engine.search.active_run import activate, compile_within_memory, islands_for
 from upms_jax.methods.settings import Settings
 from upms_jax.runtime import hosts
 

@@ -5,9 +5,9 @@ import pytest
 
 from upms_jax import Instance, check, solve
 from upms_jax.bounds import Bound
-from upms_jax.engine import bound_worker
-from upms_jax.evaluator.ticks import to_ticks
-from upms_jax.methods.memetic.exchange.method import StringExchange
+from upms_jax.engine.search import bound_worker
+from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.methods.anneal.exchange.method import StringExchange
 from upms_jax.methods.protocol import UNRANKED, Task
 from upms_jax.methods.settings import Settings
 

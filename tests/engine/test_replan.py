@@ -13,7 +13,7 @@ from support.plant_oracles import ALL_RULES, MACHINE_RULES, Simulator, random_pl
 from upms_jax import InputError, Instance, check, read_result, solve, write_result
 from upms_jax.bounds import Bound
 from upms_jax.engine.outcome import make_result
-from upms_jax.engine.replan import replan
+from upms_jax.engine.replanning.replan import replan
 from upms_jax.engine.run import Run
 from upms_jax.methods.settings import Settings
 from upms_jax.model.objectives import TERMS

@@ -13,8 +13,10 @@ from support.outcomes import course
 from support.paths import SAMPLES
 from upms_jax import InputError, check, solve
 from upms_jax.bounds import Bound
-from upms_jax.engine import bound_worker, compiled, pacing
+from upms_jax.engine.device import compiled
 from upms_jax.engine.run import Run
+from upms_jax.engine.search import bound_worker
+from upms_jax.engine.search import time_budget as pacing
 from upms_jax.engine.solve import compile_runs, solve_runs
 from upms_jax.methods.settings import Settings
 from upms_jax.model.errors import Disagreement

@@ -5,7 +5,7 @@ import time
 import pytest
 
 import upms_jax
-from upms_jax.engine import islands
+from upms_jax.engine.device import islands
 
 INSTANCE = upms_jax.generate(30, 4, seed=1, horizon=4800).replace(objective="makespan", horizon=None)
 

@@ -11,7 +11,8 @@ import upms_jax
 from support.oracles import tiny
 from support.outcomes import course
 from upms_jax import InputError, solve
-from upms_jax.engine import checkpoint, compiled
+from upms_jax.engine import checkpoint
+from upms_jax.engine.device import compiled
 
 INSTANCE = tiny(3, 6, 2, dated=True, decimals=1).replace(horizon=None)
 SIGNS = np.ones(6, np.float32)

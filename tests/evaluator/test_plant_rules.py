@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 import upms_jax
 from support.plant_oracles import ALL_RULES, MACHINE_RULES, Simulator, random_plan, simulate, tiny_plant
 from support.populations import shuffled
+from upms_jax.evaluator.api.decode import checked
+from upms_jax.evaluator.construct import completed, first_schedules
 from upms_jax.evaluator.decoder import Decoder
-from upms_jax.evaluator.greedy import completed, first_schedules
-from upms_jax.evaluator.schedules import checked
-from upms_jax.evaluator.ticks import to_ticks
-from upms_jax.evaluator.timing import append, empty_shop, option_on
+from upms_jax.evaluator.place import append, empty_shop, option_on
+from upms_jax.evaluator.ticks.ticks import to_ticks
 
 EVERY_TERM = (
     "makespan + 0.5*total-machine-time + weighted-tardiness + 2*weighted-completion"

@@ -13,8 +13,8 @@ from support.populations import shuffled
 from upms_jax.evaluator.decoder import Decoder
 from upms_jax.evaluator.packed.decoder import decode
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.scores import rank
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.evaluator.terms import rank
+from upms_jax.evaluator.ticks.ticks import to_ticks
 
 CASES = [
     ("processing", "completion", "total-machine-time", 4, {"top": 2, "horizon": 5}),

@@ -5,7 +5,7 @@ import pytest
 
 import upms_jax
 from plants import generate_plant
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.evaluator.ticks.ticks import to_ticks
 
 
 @pytest.mark.parametrize("share", [0.1, 0.7, 0.95])

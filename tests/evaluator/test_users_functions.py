@@ -13,7 +13,7 @@ import upms_jax
 from support import oracles, plant_oracles
 from support.populations import shuffled
 from upms_jax import InputError, Instance, evaluate, simulate
-from upms_jax.evaluator import programs
+from upms_jax.evaluator.api import programs
 
 POPULATION = shuffled(16, 8)
 DATED = oracles.tiny(1, 8, 3, dated=True, horizon=70)

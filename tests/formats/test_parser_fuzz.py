@@ -14,7 +14,7 @@ from support.paths import SAMPLES
 from upms_jax import InputError, Instance, Result, Schedule, read, read_result
 from upms_jax.formats.json.parsing import parse_json, parse_with_setup_array
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.stated import check_file
+from upms_jax.formats.verify_result import check_file
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::upms_jax.formats.text.Notice")
 thorough = settings(max_examples=300)

@@ -6,22 +6,21 @@ import pytest
 from support.plant_oracles import COUPLING_RULES, MACHINE_RULES, tiny_plant
 from upms_jax import InputError
 from upms_jax.methods.catalogue import METHODS, entry
+from upms_jax.methods.implementations import serving
 from upms_jax.methods.settings import NAMES
 from upms_jax.model.objectives import parse_objective
 
 MAKESPAN = parse_objective("makespan")
 
 
-@pytest.mark.parametrize(
-    ("rules", "folder"), [((), "memetic"), (MACHINE_RULES, "memetic"), (COUPLING_RULES, "coupled")]
-)
+@pytest.mark.parametrize(("rules", "folder"), [((), "anneal"), (MACHINE_RULES, "anneal"), (COUPLING_RULES, "coupled")])
 def test_the_default_method_is_served_by_what_the_instance_holds(rules, folder):
-    assert entry("memetic").serving(tiny_plant(1, rules=rules), MAKESPAN).folder == folder
+    assert serving(entry("memetic"), tiny_plant(1, rules=rules), MAKESPAN).folder == folder
 
 
 def test_what_no_implementation_supports_is_refused_by_name():
     with pytest.raises(InputError, match=r"mip does not cover .*resources.*Use the method memetic"):
-        entry("mip").serving(tiny_plant(1, rules=COUPLING_RULES), MAKESPAN)
+        serving(entry("mip"), tiny_plant(1, rules=COUPLING_RULES), MAKESPAN)
 
 
 def test_every_setting_applies_to_some_method():
@@ -31,7 +30,7 @@ def test_every_setting_applies_to_some_method():
 def test_planning_a_run_needs_no_jax():
     program = (
         "import sys, upms_jax\n"
-        "from upms_jax.engine.planning import resolve\n"
+        "from upms_jax.engine.resolve import resolve\n"
         "from upms_jax.methods.catalogue import METHODS\n"
         "from upms_jax.methods.settings import Settings\n"
         "for method in METHODS: resolve(upms_jax.generate(8, 2, seed=1), Settings(method=method))\n"

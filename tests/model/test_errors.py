@@ -1,7 +1,7 @@
 import pytest
 
 from upms_jax.model.errors import nearest
-from upms_jax.model.instance import FIELDS
+from upms_jax.model.fields import FIELDS
 
 
 @pytest.mark.parametrize(

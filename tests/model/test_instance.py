@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from support.oracles import setup_time, tiny
 from upms_jax import InputError, Instance, read, write
-from upms_jax.model.setups import first_setups, setup_classes
+from upms_jax.model.plant.setups import first_setups, setup_classes
 
 FAMILIES = {"families": ["a", "b"], "family": ["a", "b"], "family_setup": [[0, 1], [2, 0]]}
 

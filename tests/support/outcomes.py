@@ -4,8 +4,8 @@ import os
 import subprocess
 import sys
 
-from upms_jax.engine.islands import Islands
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.engine.device.islands import Islands
+from upms_jax.evaluator.ticks.ticks import to_ticks
 from upms_jax.methods.protocol import Task
 
 
@@ -44,9 +44,9 @@ def upms(*arguments, env=()):
     return finish(start(*arguments, env=env))
 
 
-def islands_of(kind, instance, settings, devices, platform="cpu"):
-    """One run of the method `kind`, compiled and ready for generation 0."""
+def islands_of(build, instance, settings, devices, platform="cpu"):
+    """One run of the method that `build` makes, compiled and ready for generation 0."""
     task = Task(instance, to_ticks(instance, instance.resolve_objective(settings.objective)), settings)
-    islands = Islands(kind.build([task], platform, len(devices)), [task], devices)
+    islands = Islands(build([task], platform, len(devices)), [task], devices)
     islands.load([islands.method.init(task, None)])
     return islands

@@ -10,7 +10,7 @@ import openpyxl
 
 from upms_jax import Instance
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.plant import read_plant
+from upms_jax.formats.spreadsheet.plant.read import read_plant
 
 TABLES = {
     "Jobs": "job,family,release,due,weight\n007,Café,0,100,1\nB,Tea,10,50.5,2\nC,Tea,,,\n",

@@ -9,8 +9,8 @@ import numpy as np
 from upms_jax.bounds.arcs import Arcs
 from upms_jax.bounds.grid import ROUNDING
 from upms_jax.bounds.relaxed import WorkingTime
-from upms_jax.model.plant import Resource
-from upms_jax.model.precedence import topological_order
+from upms_jax.model.arguments.constraints import Resource
+from upms_jax.model.plant.precedence import topological_order
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from upms_jax.bounds.grid import ROUNDING, DecimalGrid
-from upms_jax.model.calendar import Calendar, calendars
 from upms_jax.model.decimals import PRECISION, ZERO, exact
 from upms_jax.model.instance import Instance
-from upms_jax.model.setups import first_setups, forbidden_changeovers, setup_classes
-from upms_jax.model.usable import usable_machines
+from upms_jax.model.plant.calendar import Calendar, calendars
+from upms_jax.model.plant.eligibility import usable_machines
+from upms_jax.model.plant.setups import first_setups, forbidden_changeovers, setup_classes
 
 if TYPE_CHECKING:
     from jaxtyping import Float, Int

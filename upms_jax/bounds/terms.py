@@ -25,7 +25,7 @@ from upms_jax.model.decimals import exact
 from upms_jax.model.features import features_of
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, Objective, Term
-from upms_jax.model.precedence import predecessor_indices
+from upms_jax.model.plant.precedence import predecessor_indices
 
 if TYPE_CHECKING:
     from jaxtyping import Float

@@ -8,19 +8,13 @@ import sys
 import time
 from collections.abc import Sequence
 
+from upms_jax.cli import process
 from upms_jax.runtime.signals import insist_on_ctrl_c
-
-# When the command began, on the clock of time.monotonic(). --time-limit counts from here.
-STARTED = time.monotonic()
-
-INTERRUPTED = 130
-BROKEN_PIPE = 141
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
-    global STARTED
-    STARTED = time.monotonic()
+    process.started = time.monotonic()
     # JAX makes a great many objects that live to the end. Searching them for garbage delays the start and the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -38,11 +32,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
             if sys.stdout is not None:
                 sys.stdout.flush()
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        sys.exit(process.INTERRUPTED)
     except OSError as error:
         # Python flushes once more as it exits, and would print the same error again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if isinstance(error, BrokenPipeError):
-            sys.exit(BROKEN_PIPE)
+            sys.exit(process.BROKEN_PIPE)
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from upms_jax.cli import BROKEN_PIPE
 from upms_jax.cli.check import check
 from upms_jax.cli.devices import bench, devices
 from upms_jax.cli.generate import generate
 from upms_jax.cli.inspect import inspect
 from upms_jax.cli.options import NOTICES, say
+from upms_jax.cli.process import BROKEN_PIPE
 from upms_jax.cli.report import report
 from upms_jax.cli.solve import solve
 from upms_jax.cli.sweep import sweep

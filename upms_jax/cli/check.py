@@ -24,13 +24,13 @@ def check(
 
     Pass the flags that INPUT was solved with, such as --horizon.
     """
+    from upms_jax.checker.explain import explain
     from upms_jax.cli.outputs import require_outputs, write_outputs
     from upms_jax.cli.summary import bullets, term_lines
     from upms_jax.formats.instances import options_for_instance, read
     from upms_jax.formats.options import ReadOptions
-    from upms_jax.formats.stated import check_file
+    from upms_jax.formats.verify_result import check_file
     from upms_jax.model.errors import ScheduleError
-    from upms_jax.model.explanations import explain
     from upms_jax.model.wording import moment
 
     require_outputs([source, result], out, report)

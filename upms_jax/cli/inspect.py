@@ -8,8 +8,8 @@ from upms_jax.cli.options import Input, reading_flags, say
 from upms_jax.model.errors import printable, quoted
 
 if TYPE_CHECKING:
-    from upms_jax.formats.spreadsheet.plant import PlantDescription
-    from upms_jax.formats.spreadsheet.usage import TableUse
+    from upms_jax.formats.spreadsheet.plant.read import PlantDescription
+    from upms_jax.formats.spreadsheet.tables.unused_cells import TableUse
     from upms_jax.model.instance import Instance
 
 _COLUMNS_SHOWN, _MACHINES_IN_LINE = 60, 8
@@ -88,8 +88,8 @@ def _facts(instance: Instance) -> list[str]:
 
 
 def _hours(instance: Instance, machine: int) -> str:
-    from upms_jax.formats.spreadsheet.calendars import WEEK
-    from upms_jax.model.labels import SECONDS_PER_UNIT
+    from upms_jax.formats.spreadsheet.plant.shifts_and_downtime import WEEK
+    from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
     from upms_jax.model.wording import duration
 
     shifts, stops = instance.shifts, len(instance.downtime[machine]) if instance.downtime else 0

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from upms_jax import cli
+from upms_jax.cli import process
 from upms_jax.cli.options import Input, Objective, host_flags, reading_flags, say
 from upms_jax.model.errors import InputError, quoted
 
@@ -72,10 +72,10 @@ def solve(
     from upms_jax.cli.outputs import require_outputs, write_outputs
     from upms_jax.cli.progress import live_progress
     from upms_jax.cli.summary import summary
-    from upms_jax.engine.replan import replan
+    from upms_jax.engine.replanning.replan import replan
     from upms_jax.engine.run import CHECKPOINT_SECONDS, Run
     from upms_jax.engine.solve import solve_runs
-    from upms_jax.engine.starts import fit_start
+    from upms_jax.engine.warm_start import fit_start
     from upms_jax.formats.instances import options_for_instance, read_described
     from upms_jax.formats.results import read_plan
     from upms_jax.methods.catalogue import entry, is_users
@@ -106,7 +106,7 @@ def solve(
     if description is not None and is_writer():
         say(summary_line(instance, description) + "\n")
     with live_progress() as callback:
-        started = cli.STARTED - EXIT_SECONDS - (REPORT_SECONDS if report else 0)
+        started = process.started - EXIT_SECONDS - (REPORT_SECONDS if report else 0)
         every = CHECKPOINT_SECONDS if checkpoint_every is None else checkpoint_every
         run = Run(instance, settings, start, checkpoint, every, callback, started)
         result = (

@@ -4,8 +4,8 @@ import shutil
 import textwrap
 from collections.abc import Mapping, Sequence
 
+from upms_jax.checker.explain import explain
 from upms_jax.model.errors import printable
-from upms_jax.model.explanations import explain
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import TERMS
 from upms_jax.model.result import Result

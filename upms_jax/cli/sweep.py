@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from upms_jax.cli import INTERRUPTED
 from upms_jax.cli.options import host_flags, say
+from upms_jax.cli.process import INTERRUPTED
 from upms_jax.model.errors import InputError, require_choice
 
 if TYPE_CHECKING:

@@ -20,7 +20,7 @@ def template(
     import shlex
 
     from upms_jax.examples import EXAMPLES, plant_path
-    from upms_jax.formats.spreadsheet.template import write_template
+    from upms_jax.formats.spreadsheet.export.template import write_template
     from upms_jax.model.errors import require_choice
 
     require_choice("example", example, EXAMPLES)

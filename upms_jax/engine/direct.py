@@ -4,13 +4,13 @@ import time
 from threading import Event
 from typing import cast
 
+from upms_jax.checker.check import check
 from upms_jax.engine.outcome import make_result
-from upms_jax.engine.planning import implementation, resolve
+from upms_jax.engine.resolve import implementation, resolve
 from upms_jax.engine.run import Run
-from upms_jax.engine.starts import best_start, warm_start
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.engine.warm_start import best_start, warm_start
+from upms_jax.evaluator.ticks.ticks import to_ticks
 from upms_jax.methods.direct import DirectMethod, Request
-from upms_jax.model.checker import check
 from upms_jax.model.errors import InputError
 from upms_jax.model.result import Result
 from upms_jax.model.schedule import Schedule

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from upms_jax.checker.plan import Plan
 from upms_jax.methods.settings import Settings
 from upms_jax.model.instance import Instance
-from upms_jax.model.plan import Plan
 from upms_jax.model.result import Progress
 
 CHECKPOINT_SECONDS = 30.0

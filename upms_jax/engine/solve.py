@@ -10,10 +10,10 @@ from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from upms_jax.engine import checkpoint as checkpoints
-from upms_jax.engine.planning import batch_key
-from upms_jax.engine.replan import Duration, Moment, replan
+from upms_jax.engine.replanning.replan import Duration, Moment, replan
+from upms_jax.engine.resolve import batch_key
 from upms_jax.engine.run import Run
-from upms_jax.engine.starts import Start, fit_start
+from upms_jax.engine.warm_start import Start, fit_start
 from upms_jax.formats.files import require_writable
 from upms_jax.methods.catalogue import DEFAULT_METHOD, entry
 from upms_jax.methods.settings import Settings
@@ -119,7 +119,7 @@ def compile_runs(runs: Sequence[Run], devices: "Sequence[Device] | None" = None)
     """Compile what `solve_runs` will need, and run nothing. Another thread may be solving meanwhile."""
     if process_count() > 1:
         return  # the hosts would have to agree on the order of two threads' collectives
-    from upms_jax.engine.launch import compile_ahead
+    from upms_jax.engine.search.launch import compile_ahead
 
     searches = [run for run in runs if not entry(run.settings.method).direct]
     for indices in _batches(searches, [None] * len(searches)):
@@ -163,6 +163,6 @@ def _solve_batch(
         from upms_jax.engine.direct import run_direct
 
         return [run_direct(first, started, interruption)]
-    from upms_jax.engine.launch import launch
+    from upms_jax.engine.search.launch import launch
 
     return launch(runs, stored, devices, started, interruption)

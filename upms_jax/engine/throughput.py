@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from upms_jax.engine.bound_worker import FEW_GENERATIONS
-from upms_jax.engine.memory import require_room
+from upms_jax.engine.device.memory import require_room
+from upms_jax.engine.search.bound_worker import FEW_GENERATIONS
 from upms_jax.engine.solve import solve
-from upms_jax.evaluator.population import evaluate
-from upms_jax.evaluator.schedules import decode
+from upms_jax.evaluator.api.decode import decode
+from upms_jax.evaluator.api.evaluate import evaluate
 from upms_jax.methods.catalogue import DEFAULT_METHOD, entry
 from upms_jax.methods.draws import permutations
 from upms_jax.methods.settings import Settings

@@ -9,18 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int32, Integer, Shaped
 
-from upms_jax.evaluator import packed, scores, step
-from upms_jax.evaluator.greedy import Dispatched, dispatch_in_order
+from upms_jax.evaluator import dispatch as step
+from upms_jax.evaluator import packed
+from upms_jax.evaluator import terms as scores
+from upms_jax.evaluator.construct import Dispatched, dispatch_in_order
 from upms_jax.evaluator.packed import any_rule
 from upms_jax.evaluator.packed.any_rule import FlatTicks
 from upms_jax.evaluator.packed.decoder import decode
 from upms_jax.evaluator.packed.tables import PackedTables, build_tables
+from upms_jax.evaluator.place import Shop
 from upms_jax.evaluator.problem import Problem, Timing, in_units
 from upms_jax.evaluator.rules import Option, Rule, named_rule
-from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.sortable import to_sortable
-from upms_jax.evaluator.ticks import Ticks
-from upms_jax.evaluator.timing import Shop
+from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.xla.sortable import to_sortable
 from upms_jax.model.errors import InputError
 
 ObjectiveFunction: TypeAlias = Callable[[Problem, Timing], ArrayLike]

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Int32, Integer, Num
 
 from upms_jax.evaluator.arrays import NEVER, AnyArray
-from upms_jax.evaluator.ticks import Features, Ticks
+from upms_jax.evaluator.ticks.ticks import Features, Ticks
 from upms_jax.model.errors import InputError, require_choice
 
 

@@ -12,7 +12,7 @@ from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance
 from upms_jax.model.limits import MAX_TIME, require_size
 from upms_jax.model.objectives import TOTAL_MACHINE_TIME, WEIGHTED_COMPLETION, WEIGHTED_TARDINESS
-from upms_jax.model.setups import setup_classes
+from upms_jax.model.plant.setups import setup_classes
 
 # Below this many rounding steps in the longest base time, a typical loading time rounds to 0.
 _LEAST_STEPS = 10

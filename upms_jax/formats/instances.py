@@ -18,7 +18,7 @@ from upms_jax.model.errors import InputError, quoted, require_choice
 from upms_jax.model.instance import Instance
 
 if TYPE_CHECKING:
-    from upms_jax.formats.spreadsheet.plant import PlantDescription
+    from upms_jax.formats.spreadsheet.plant.read import PlantDescription
 
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -54,7 +54,7 @@ def read_described(path: PathLike, **options: Any) -> tuple[Instance, "PlantDesc
     reading = ReadOptions(**options)
     arguments = None if os.path.isdir(path) else _read_arguments(path, reading)
     if arguments is None:
-        from upms_jax.formats.spreadsheet.plant import read_described_plant
+        from upms_jax.formats.spreadsheet.plant.read import read_described_plant
 
         return read_described_plant(path, reading)
     with located(shown(path)):
@@ -73,7 +73,7 @@ def write(instance: Instance, path: PathLike) -> None:
         >>> write(Instance([[4, 9]]), "small.json.gz")
     """
     if os.fspath(path).lower().endswith(".xlsx"):
-        from upms_jax.formats.spreadsheet.export import write_plant
+        from upms_jax.formats.spreadsheet.export.workbook import write_plant
 
         write_plant(instance, path)
     elif content_suffix(path) in TABLE_SUFFIXES:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from numbers import Real
 
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
 from upms_jax.model.errors import InputError, quoted, require_choice
-from upms_jax.model.labels import SECONDS_PER_UNIT
 from upms_jax.model.limits import MAX_TIME
 
 DECIMAL_MARKS = {"point": "point", "dot": "point", ".": "point", "comma": "comma", ",": "comma"}

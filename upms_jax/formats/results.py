@@ -6,19 +6,19 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+from upms_jax.checker.plan import NamedPlan, named_plan
 from upms_jax.formats.files import content_suffix, packed_for, require_writable, write_atomic
 from upms_jax.formats.json.instance import parse_plan_start
 from upms_jax.formats.json.keys import as_whole, require_format, tidy_keys
 from upms_jax.formats.json.parsing import parse_json
 from upms_jax.formats.options import ReadOptions
 from upms_jax.formats.text import PathLike, located, read_text, shown
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT, TimeAxis
 from upms_jax.model.decimals import exact, plain
 from upms_jax.model.errors import Disagreement, InputError, quoted, require_choice
 from upms_jax.model.features import PLANT_RULES, features_of
 from upms_jax.model.instance import Instance
-from upms_jax.model.labels import SECONDS_PER_UNIT, TimeAxis
 from upms_jax.model.objectives import fits_format_1, names_function, parse_objective
-from upms_jax.model.plan import NamedPlan, named_plan
 from upms_jax.model.result import Improvement, Result
 from upms_jax.model.schedule import Replan, Row, Schedule, Violation
 
@@ -79,7 +79,7 @@ def write_result(result: Result | Schedule, path: PathLike, instance: Instance |
         >>> write_result(solve(instance, "mip"), "schedule.csv", instance)
     """
     if _writes_table(path):
-        from upms_jax.formats.spreadsheet.schedules import write_schedule
+        from upms_jax.formats.spreadsheet.schedule.write import write_schedule
 
         write_schedule(result, path, instance)
     else:
@@ -129,7 +129,7 @@ def read_plan(path: PathLike, instance: Instance, **options: Any) -> NamedPlan:
     """The plan in a result or a table, with its times counted as those of `instance` are."""
     reading = ReadOptions(**options)
     if content_suffix(path) in TABLE_SUFFIXES:
-        from upms_jax.formats.spreadsheet.edits import read_timed_schedule
+        from upms_jax.formats.spreadsheet.schedule.read import read_timed_schedule
 
         return read_timed_schedule(path, instance, reading)
     document = read_document(path, reading.encoding)

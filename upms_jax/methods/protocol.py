@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Int, Int32, Integer, PyTree, UInt32
 
-from upms_jax.evaluator.scores import WORST, Rank
-from upms_jax.evaluator.ticks import Ticks
+from upms_jax.evaluator.terms import WORST, Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.settings import Settings
 from upms_jax.model.instance import Instance
 from upms_jax.model.schedule import Schedule
@@ -71,11 +71,6 @@ class Method(Protocol[TablesT, StateT]):
     def __hash__(self) -> int:
         """A frozen dataclass replaces this with the hash of its fields."""
         return id(self)
-
-    @classmethod
-    @abstractmethod
-    def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
-        """The method for a batch of runs that differ only in instances of one shape, seeds and rates."""
 
     @abstractmethod
     def tables(self, instances: Sequence[Ticks]) -> TablesT:

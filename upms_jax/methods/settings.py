@@ -172,3 +172,8 @@ def is_unbudgeted(settings: Settings) -> bool:
 def follows_clock(settings: Settings) -> bool:
     """Whether the course of the search may depend on time. Otherwise it repeats from its seed."""
     return settings.generations is None and settings.time_limit is not None
+
+
+def repeats_on_any_device(settings: Settings) -> bool:
+    """Whether the search computes in whole numbers alone, so that every kind of device gives the same result."""
+    return entry(settings.method).integer_only and not settings.functions and settings.roulette == "window"

@@ -1,1 +1,1 @@
-"""The problem, its schedules and their checker. No JAX and no files."""
+"""The problem and its schedules, as plain data. No JAX and no files."""

@@ -8,7 +8,7 @@ import numpy as np
 from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import Objective, Term
-from upms_jax.model.setups import forbids_changeovers
+from upms_jax.model.plant.setups import forbids_changeovers
 
 # Each feature, and whether an instance uses it.
 FEATURES: dict[str, Callable[[Instance], bool]] = {

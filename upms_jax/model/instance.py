@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from upms_jax.model import plant
-from upms_jax.model.arrays import as_axis, as_table, depth
+from upms_jax.model.arguments import constraints
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT, Axis, TimeAxis, as_nested, is_list, labels_of
+from upms_jax.model.arguments.tables import as_axis, as_table, depth
 from upms_jax.model.errors import InputError, quoted, require_choice
-from upms_jax.model.labels import SECONDS_PER_UNIT, Axis, TimeAxis, as_nested, is_list, labels_of
+from upms_jax.model.fields import FIELDS, JOB, MACHINE, QUANTITIES, Field, InstanceFields, Kind, has_values
 from upms_jax.model.limits import require_size
 from upms_jax.model.objectives import MAKESPAN, WEIGHTED_TARDINESS, Objective, parse_objective
-from upms_jax.model.plant import Intervals, Pin, Resource, Shifts
-from upms_jax.model.precedence import require_no_cycle
-from upms_jax.model.setups import family_fields
-from upms_jax.model.usable import require_usable_machines
+from upms_jax.model.plant.eligibility import require_usable_machines
+from upms_jax.model.plant.precedence import require_no_cycle
+from upms_jax.model.plant.setups import family_fields
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 RULES = ("processing", "completion", "sequence")
 
 
-class Instance:
+class Instance(InstanceFields):
     """One scheduling problem: jobs, machines and their times. It cannot be changed; see `replace`.
 
     The arguments are the keys of the JSON format, and each becomes an attribute, which is None if the argument
@@ -72,32 +72,6 @@ class Instance:
         <Instance: 2 jobs, 2 machines, weighted-tardiness>
     """
 
-    # Files, fingerprints and `replace` all go by this list. Add a new field at its end.
-    jobs: tuple[str, ...]
-    machines: tuple[str, ...]
-    objective: str
-    horizon: float | None
-    processing: Float[np.ndarray, "job machine"]
-    setup: Float[np.ndarray, "machine job job"] | None
-    initial_setup: Float[np.ndarray, "job machine"] | None
-    release: Float[np.ndarray, " job"] | Float[np.ndarray, "job machine"] | None
-    due: Float[np.ndarray, " job"] | None
-    weight: Float[np.ndarray, " job"] | None
-    available_from: Float[np.ndarray, " machine"] | None
-    families: tuple[str, ...] | None
-    family: tuple[str, ...] | None
-    family_setup: Float[np.ndarray, "*machine family family"] | None
-    initial_family: tuple[str | None, ...] | None
-    plan_start: datetime | None
-    time_unit: str | None
-    downtime: tuple[Intervals, ...] | None
-    shifts: Shifts | None
-    pausable: Bool[np.ndarray, " job"] | None
-    latest_end: Float[np.ndarray, " job"] | None
-    pinned: tuple[Pin | None, ...] | None
-    predecessors: tuple[tuple[str, ...], ...] | None
-    resources: tuple[Resource, ...] | None
-
     def __init__(
         self,
         processing: Any,
@@ -126,6 +100,7 @@ class Instance:
         predecessors: Any = None,
         resources: Any = None,
     ) -> None:
+        arguments = locals().copy()
         if not is_list(as_nested(processing)) or depth(processing) < 2:
             raise InputError("processing: expected a row for each job, with a time for each machine.")
         n = len(as_nested(processing))
@@ -140,35 +115,29 @@ class Instance:
         def unused_setups() -> Bool[np.ndarray, "machine job job"]:
             return ineligible.T[:, :, None] | ineligible.T[:, None, :] | np.eye(n, dtype=bool)
 
-        def table(key: str, given: Any, *axes: Axis, **options: Any) -> Float[np.ndarray, "..."] | None:
-            return None if given is None else as_table(key, given, *axes, **options)
-
-        pairs = job._replace(word="from job"), job._replace(word="to job")
-        by_machine = {"unused": lambda: ineligible}
-        setups, moments = {"blanks": True, "convert": time.duration}, {"convert": time.moment}
+        fields = {
+            "processing": processing,
+            "horizon": None if horizon is None else float(as_table("horizon", horizon, convert=time.moment)),
+        }
+        if setup is not None:
+            axes = machine, job._replace(word="from job"), job._replace(word="to job")
+            setup = as_table("setup", setup, *axes, blanks=True, unused=unused_setups, convert=time.duration)
+        for name, field in QUANTITIES.items():
+            if name not in fields:
+                fields[name] = _quantity(field, arguments[name], {JOB: job, MACHINE: machine}, time, ineligible)
         vars(self).update(
+            fields,
             jobs=job.names,
             machines=machine.names,
-            processing=processing,
-            setup=table("setup", setup, machine, *pairs, unused=unused_setups, **setups),
-            initial_setup=table("initial_setup", initial_setup, job, machine, **by_machine, **setups),
-            horizon=None if horizon is None else float(as_table("horizon", horizon, convert=time.moment)),
-            release=table("release", release, job, machine, **by_machine, **moments)
-            if depth(release) > 1
-            else table("release", release, job, **moments),
-            # An order can be overdue when the plan starts.
-            due=table("due", due, job, blanks=True, signed=True, **moments),
-            weight=table("weight", weight, job),
-            available_from=table("available_from", available_from, machine, **moments),
+            setup=setup,
             **family_fields(job, machine, families, family, family_setup, initial_family, time.duration),
             **time._asdict(),
-            downtime=None if downtime is None else plant.as_downtime(downtime, machine, time),
-            shifts=None if shifts is None else plant.as_shifts(shifts, machine, time),
-            pausable=None if pausable is None else plant.as_pausable(pausable, job),
-            latest_end=table("latest_end", latest_end, job, blanks=True, signed=True, **moments),
-            pinned=None if pinned is None else plant.as_pinned(pinned, job, machine, time),
-            predecessors=None if predecessors is None else plant.as_predecessors(predecessors, job),
-            resources=None if resources is None else plant.as_resources(resources, job, machine, time),
+            downtime=None if downtime is None else constraints.as_downtime(downtime, machine, time),
+            shifts=None if shifts is None else constraints.as_shifts(shifts, machine, time),
+            pausable=None if pausable is None else constraints.as_pausable(pausable, job),
+            pinned=None if pinned is None else constraints.as_pinned(pinned, job, machine, time),
+            predecessors=None if predecessors is None else constraints.as_predecessors(predecessors, job),
+            resources=None if resources is None else constraints.as_resources(resources, job, machine, time),
             _given_objective=objective,
         )
         self._require_consistency()
@@ -211,20 +180,8 @@ class Instance:
         return Instance(**fields | changes)
 
     @property
-    def n_jobs(self) -> int:
-        return len(self.jobs)
-
-    @property
-    def n_machines(self) -> int:
-        return len(self.machines)
-
-    @property
-    def eligible(self) -> Bool[np.ndarray, "job machine"]:
-        return ~np.isnan(self.processing)
-
-    @property
     def has_due_dates(self) -> bool:
-        return self.due is not None and not np.isnan(self.due).all()
+        return has_values(self, "due")
 
     def resolve_objective(self, objective: str | Objective | None) -> str:
         """The text of `objective` if it suits this instance, or the instance's own for None."""
@@ -246,12 +203,31 @@ class Instance:
                     digest.update((np.where(np.isnan(part), np.inf, part) + 0.0).astype("<f8").tobytes())
             elif value is not None:
                 digest.update(
-                    json.dumps([key, plant.as_document(value) if key == "resources" else value], default=str).encode()
+                    json.dumps(
+                        [key, constraints.as_document(value) if key == "resources" else value], default=str
+                    ).encode()
                 )
         return digest.hexdigest()
 
 
-FIELDS = tuple(Instance.__annotations__)
+def _quantity(
+    field: Field, given: Any, axes: dict[str, Axis], time: TimeAxis, ineligible: Bool[np.ndarray, "job machine"]
+) -> Float[np.ndarray, "..."] | None:
+    """The checked table of a plain numeric field."""
+    if given is None:
+        return None
+    # A moment, such as a release, may be given once for all machines.
+    words = field.axes[:1] if field.kind is Kind.MOMENT and depth(given) < 2 else field.axes
+    conversions = {Kind.DURATION: time.duration, Kind.MOMENT: time.moment, Kind.DEADLINE: time.moment}
+    return as_table(
+        field.name,
+        given,
+        *(axes[word] for word in words),
+        blanks=field.kind in (Kind.DEADLINE, Kind.DURATION),  # A blank setup is a forbidden changeover.
+        signed=field.kind is Kind.DEADLINE,  # An order can be overdue when the plan starts.
+        unused=(lambda: ineligible) if words == (JOB, MACHINE) else None,
+        convert=conversions.get(field.kind) if field.kind else None,
+    )
 
 
 def _time_axis(plan_start: Any, time_unit: str | None) -> TimeAxis:

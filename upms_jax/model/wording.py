@@ -6,25 +6,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
-from upms_jax.model.labels import SECONDS_PER_UNIT
-
-if TYPE_CHECKING:
-    from upms_jax.model.instance import Instance
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
+from upms_jax.model.fields import InstanceFields
 
 
 def number(value: float | Decimal) -> str:
     return f"{round(float(value), 9):.15g}"
 
 
-def duration(instance: Instance, time: float | Decimal) -> str:
+def duration(instance: InstanceFields, time: float | Decimal) -> str:
     """Such as "90 minutes", or "90" if the instance names no unit."""
     unit = instance.time_unit or ""
     return f"{number(time)} {unit.removesuffix('s') if time == 1 else unit}".strip()
 
 
-def moment(instance: Instance, time: float | Decimal) -> str:
+def moment(instance: InstanceFields, time: float | Decimal) -> str:
     """Such as "Tue 2027-03-02 10:00", or "1680" if the instance has no plan start."""
     if instance.plan_start is not None and instance.time_unit is not None:
         with suppress(OverflowError):

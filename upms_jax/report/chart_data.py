@@ -7,16 +7,16 @@ from decimal import Decimal
 from itertools import accumulate, islice
 from typing import NamedTuple
 
-from upms_jax.model.calendar import calendars
-from upms_jax.model.checker import check
+from upms_jax.checker.check import check
+from upms_jax.checker.timeline import Setup, Use, Wait, resource_use, setup_times, waited_for
+from upms_jax.model.arguments.constraints import Pin, Resource
 from upms_jax.model.decimals import exact, plain
 from upms_jax.model.errors import InputError, ScheduleError
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import names_function
-from upms_jax.model.plant import Pin, Resource
+from upms_jax.model.plant.calendar import calendars
 from upms_jax.model.result import Result
 from upms_jax.model.schedule import Row, Schedule
-from upms_jax.model.timeline import Setup, Use, Wait, resource_use, setup_times, waited_for
 from upms_jax.report.colours import COLOURS, family_colours
 from upms_jax.report.scales import TimeFormat, number
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from upms_jax.model.labels import SECONDS_PER_UNIT
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
 from upms_jax.model.objectives import names_function, parse_objective
 
 DAY = 86400

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from upms_jax.model.explanations import explain
+from upms_jax.checker.explain import explain
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import TOTAL_SETUP_TIME, Term, names_function, parse_objective
 from upms_jax.model.result import Result

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
-from upms_jax.engine.planning import batch_key, compile_key, estimate_bytes
+from upms_jax.engine.resolve import batch_key, compile_key, estimate_bytes
 from upms_jax.engine.run import Run
 from upms_jax.model.errors import InputError
 from upms_jax.sweep.config import BatchLimits

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import RLock
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from upms_jax.formats.files import write_atomic
 from upms_jax.formats.results import read_result, write_result
@@ -24,12 +24,17 @@ from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance
 from upms_jax.model.result import Result
 
-if TYPE_CHECKING:
-    from upms_jax.sweep.grid import PlannedRun
-
 FORMAT = 1
 _FILTERS = RLock()
 Level = int | float | str
+
+
+class _HasKey(Protocol):
+    @property
+    def key(self) -> str: ...
+
+
+KeyedRun = TypeVar("KeyedRun", bound=_HasKey)
 Record = dict[str, Any]  # a JSON object as it is stored
 
 
@@ -215,7 +220,7 @@ class Folder:
             _warn_damaged(path)
             return None
 
-    def missing(self, runs: list["PlannedRun"]) -> list["PlannedRun"]:
+    def missing(self, runs: list[KeyedRun]) -> list[KeyedRun]:
         """The runs that have no stored result."""
         self.manifests()  # Refuses a folder of a newer release before anything is added to it.
         return [run for run in runs if self.result(run.key) is None]

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from upms_jax.engine.planning import resolve
+from upms_jax.engine.resolve import resolve
 from upms_jax.formats.text import notify, read_bytes
 from upms_jax.methods.settings import NAMES, Settings
 from upms_jax.model.errors import InputError, quoted
-from upms_jax.model.instance import FIELDS, Instance
+from upms_jax.model.fields import FIELDS
+from upms_jax.model.instance import Instance
 from upms_jax.sweep.config import MAX_RUNS, Config, read_config
 from upms_jax.sweep.folder import Level, without_notices
 from upms_jax.sweep.levels import Combination, as_level, list_combinations

@@ -16,7 +16,7 @@ from typing import Any
 
 from jax import Device
 
-from upms_jax.engine.placement import choose_devices
+from upms_jax.engine.search.device_choice import choose_devices
 from upms_jax.engine.solve import compile_runs
 from upms_jax.methods.catalogue import entry
 from upms_jax.methods.settings import applies

@@ -1,7 +1,7 @@
 """runs.csv: a row for each finished or failed run of a folder. It is derived, and never read back."""
 
 from upms_jax.formats.files import write_atomic
-from upms_jax.formats.spreadsheet.csv_files import csv_bytes
+from upms_jax.formats.spreadsheet.files.csv_files import csv_bytes
 from upms_jax.methods.settings import NAMES
 from upms_jax.model.result import Result
 from upms_jax.sweep.folder import Folder, Level, StoredRun, listed_runs, without_notices

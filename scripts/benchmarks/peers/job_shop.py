@@ -11,7 +11,7 @@ from upms_jax import Instance
 from upms_jax.model.decimals import exact
 from upms_jax.model.features import Support
 from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS, WEIGHTED_TARDINESS, Objective, parse_objective
-from upms_jax.model.precedence import predecessor_indices
+from upms_jax.model.plant.precedence import predecessor_indices
 
 from .ticks import Ticks
 

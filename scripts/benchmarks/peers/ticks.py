@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from upms_jax import Instance
 from upms_jax.bounds.grid import DecimalGrid
-from upms_jax.model.setups import first_setups, setup_classes
+from upms_jax.model.plant.setups import first_setups, setup_classes
 
 INELIGIBLE = 2**30
 OVERRUN_PENALTY = 10

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from support import oracles
 from support.populations import shuffled
-from upms_jax.evaluator import step
+from upms_jax.evaluator import dispatch as step
 from upms_jax.evaluator.decoder import stacked
 from upms_jax.evaluator.packed import any_rule
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.evaluator.ticks.ticks import to_ticks
 from upms_jax.evaluator.xla.batching import in_turn
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from support.planner import PLANT, TABLES, assert_same, folder, load, workbook
 from upms_jax import InputError
-from upms_jax.formats.spreadsheet.vocabulary import PROCESSING_COLUMNS, SETUP_COLUMNS
-from upms_jax.formats.spreadsheet.words import role_of
+from upms_jax.formats.spreadsheet.headers.vocabulary import PROCESSING_COLUMNS, SETUP_COLUMNS
+from upms_jax.formats.spreadsheet.headers.words import role_of
 
 NAN = np.nan
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from support.planner import PLANT, RULED, load, noticed
 from support.plant_oracles import random_plan, simulate, tiny_plant
 from upms_jax import InputError, Instance, generate, read, write
-from upms_jax.formats.spreadsheet.export import write_plant
+from upms_jax.formats.spreadsheet.export.workbook import write_plant
 from upms_jax.model.features import features_of
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support.paths import SAMPLES
 from support.planner import RULED, RULES, folder, load, workbook
 from upms_jax import InputError
-from upms_jax.model.timeline import closed_times
+from upms_jax.checker.timeline import closed_times
 
 DAY = 1440
 

@@ -14,9 +14,9 @@ from support.paths import SAMPLES
 from support.planner import PLANT, RULED, noticed
 from upms_jax import InputError, Instance, check
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.edits import read_timed_schedule
 from upms_jax.formats.spreadsheet.flags import parse_duration, parse_moment
-from upms_jax.formats.spreadsheet.schedules import write_schedule
+from upms_jax.formats.spreadsheet.schedule.read import read_timed_schedule
+from upms_jax.formats.spreadsheet.schedule.write import write_schedule
 from upms_jax.model.schedule import Replan
 
 DATED = PLANT.replace(plan_start=datetime(2027, 3, 1, 6), time_unit="minutes")

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from support.planner import folder, load, workbook
 from upms_jax import InputError
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.dates import Dates
-from upms_jax.formats.spreadsheet.numerals import Numerals, Unreadable
+from upms_jax.formats.spreadsheet.cells.dates import Dates
+from upms_jax.formats.spreadsheet.cells.numerals import Numerals, Unreadable
 
 DATED = {"plan_start": "2027-03-01 06:00", "time_unit": "minutes"}
 DAY = 1440

@@ -18,7 +18,7 @@ from support.planner import PLANT, TABLES, assert_same, folder, load, workbook
 from upms_jax import InputError, check
 from upms_jax.cli.app import app
 from upms_jax.examples import EXAMPLES, plant_path
-from upms_jax.formats.spreadsheet import scan
+from upms_jax.formats.spreadsheet.files import xml_prescan as scan
 
 
 def repacked(source, target, part, old, new):

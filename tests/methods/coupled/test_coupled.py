@@ -13,10 +13,10 @@ from support.outcomes import course, islands_of
 from support.paths import SAMPLES
 from support.plant_oracles import can_be_carried_out, plant_optimum, random_plan
 from upms_jax import InputError, Instance, check, read, solve
-from upms_jax.engine.planning import resolve
+from upms_jax.checker.presolve import require_possible
+from upms_jax.engine.resolve import resolve
 from upms_jax.methods.coupled.method import Coupled
 from upms_jax.methods.settings import Settings
-from upms_jax.model.impossible import require_possible
 
 FEASIBLE = 5  # the seed of a plant that has a feasible schedule
 

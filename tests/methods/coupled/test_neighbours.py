@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from support.coupled_plants import JOBS, coupled_plant
 from support.plant_oracles import random_plan, simulate
 from upms_jax import Instance
-from upms_jax.evaluator import scores, step
-from upms_jax.evaluator.ticks import to_ticks
+from upms_jax.evaluator import dispatch as step
+from upms_jax.evaluator import terms as scores
+from upms_jax.evaluator.ticks.ticks import to_ticks
 from upms_jax.methods.coupled import NEIGHBOURS
 from upms_jax.methods.coupled.costs import CostWeights, column, score
 from upms_jax.methods.coupled.neighbours import Moves, gene_of, job_of, machine_of, moved, time_neighbours

@@ -7,7 +7,7 @@ import upms_jax
 from support.oracles import dispatch, score, tiny
 from support.outcomes import course, islands_of
 from upms_jax import InputError, Instance, solve
-from upms_jax.engine.planning import batch_key, resolve
+from upms_jax.engine.resolve import batch_key, resolve
 from upms_jax.engine.run import Run
 from upms_jax.engine.solve import solve_runs
 from upms_jax.methods import draws
@@ -23,7 +23,7 @@ def test_generations_equal_a_plain_transcription():
     """The same draws, put through lists and the oracle's rule."""
     instance = INSTANCE.replace(horizon=330)
     settings = resolve(instance, Settings(method="ga-dr-p", population=12, elites=2, generations=5))
-    search = islands_of(Genetic, instance, settings, jax.devices()[:1])
+    search = islands_of(Genetic.build, instance, settings, jax.devices()[:1])
     search.advance(0, 1, None)
     rates = search.method.rates(search.tasks[0])
 
@@ -83,7 +83,7 @@ def test_fallback_of_the_sequence_rule():
 
 def test_migrants_reach_the_next_island():
     settings = resolve(INSTANCE, Settings(method="ga-dr-c", population=24, islands=3, migration_interval=5))
-    search = islands_of(Genetic, INSTANCE, settings, jax.devices())
+    search = islands_of(Genetic.build, INSTANCE, settings, jax.devices())
     search.advance(0, 5, None)
     (state,) = search.fetch(search.state)
     assert np.array_equal(state.population[:, -1], np.roll(state.best, 1, axis=0))

@@ -7,11 +7,11 @@ from jaxtyping import Array, Int32, Integer
 
 from upms_jax.evaluator.packed.machines import Machines, append, unused
 from upms_jax.evaluator.packed.tables import PackedTables, Steps
-from upms_jax.evaluator.scores import WORST
-from upms_jax.evaluator.varying import varying_like
+from upms_jax.evaluator.terms import WORST
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.indexing import index_type, look_up
 from upms_jax.evaluator.xla.layout import Apart, least, numbered, separately, total
+from upms_jax.evaluator.xla.varying import varying_like
 
 Step = Integer[Array, "machine *member"]  # setup plus processing; the largest number of its type if not eligible
 Times = Int32[Array, "machine *member"]

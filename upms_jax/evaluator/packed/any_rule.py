@@ -9,14 +9,14 @@ from jax import lax
 from jaxtyping import Array, Int32, Integer, PyTree
 
 from upms_jax.evaluator.arrays import AnyArray
+from upms_jax.evaluator.place import Shop, timed
 from upms_jax.evaluator.rules import Option, Rule
-from upms_jax.evaluator.sortable import to_sortable
-from upms_jax.evaluator.ticks import Ticks
-from upms_jax.evaluator.timing import Shop, timed
-from upms_jax.evaluator.varying import varying_like
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.batching import hoisted
 from upms_jax.evaluator.xla.indexing import look_up, padded
 from upms_jax.evaluator.xla.layout import least, members_last, numbered, separately, total
+from upms_jax.evaluator.xla.sortable import to_sortable
+from upms_jax.evaluator.xla.varying import varying_like
 
 FEATURES = frozenset({"release", "latest_end"})  # of those in `Ticks.features`, the ones that this path covers
 

@@ -14,10 +14,10 @@ from jaxtyping import Array, Int32, Integer
 
 from upms_jax.evaluator.packed.machines import Machines, append, unused
 from upms_jax.evaluator.packed.tables import CandidateSteps, PackedTables
-from upms_jax.evaluator.varying import varying_like
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.indexing import index_type, look_up
 from upms_jax.evaluator.xla.layout import least, most, numbered, separately
+from upms_jax.evaluator.xla.varying import varying_like
 
 
 class _Cursor(NamedTuple):

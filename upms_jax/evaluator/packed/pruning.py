@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Bool
 
-from upms_jax.evaluator.ticks import NEVER, Ticks
+from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
 
 
 def undominated(ticks: Ticks) -> Bool[np.ndarray, "job machine"]:

@@ -10,7 +10,7 @@ from jaxtyping import Bool, Int32, Integer
 
 from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.evaluator.packed.pruning import undominated
-from upms_jax.evaluator.ticks import NEVER, Ticks
+from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
 from upms_jax.evaluator.xla.indexing import index_type, padded
 from upms_jax.model.objectives import Objective
 

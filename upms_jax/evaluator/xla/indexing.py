@@ -11,7 +11,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Int32, Integer, Shaped
 
 from upms_jax.evaluator.arrays import AnyArray, namespace, read
-from upms_jax.evaluator.varying import inside_shard_map
+from upms_jax.evaluator.xla.varying import inside_shard_map
 
 Tree = TypeVar("Tree")
 

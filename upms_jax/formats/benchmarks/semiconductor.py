@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from upms_jax.formats.json.keys import as_whole, require_known_keys, tidy_key, tidy_keys
-from upms_jax.model.arrays import as_names, as_table
+from upms_jax.model.arguments.labels import Axis
+from upms_jax.model.arguments.tables import as_names, as_table
 from upms_jax.model.errors import InputError, quoted
-from upms_jax.model.labels import Axis
 from upms_jax.model.limits import require_size
 
 KEYS = ("n", "m", "horizon", "capable", "duration", "release", "setup")

@@ -10,15 +10,16 @@ import numpy as np
 from upms_jax.formats.json.keys import require_format, require_known_keys, tidy_key, tidy_keys
 from upms_jax.formats.json.parsing import dump_table
 from upms_jax.formats.options import UNIT_WORDS
+from upms_jax.model.arguments.constraints import as_document
 from upms_jax.model.errors import InputError, quoted
-from upms_jax.model.instance import FIELDS, Instance
+from upms_jax.model.fields import FIELDS
+from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import fits_format_1
-from upms_jax.model.plant import as_document
-from upms_jax.model.setups import forbids_changeovers
+from upms_jax.model.plant.setups import forbids_changeovers
 
 FORMAT = 2
 KEYS = ("format", *FIELDS)
-_FORMAT_2_KEYS = FIELDS[FIELDS.index("downtime") :]
+_FORMAT_2_KEYS = [name for name, field in FIELDS.items() if field.format == 2]
 _SETUP_KEYS = ("setup", "family_setup")
 
 

@@ -1,9 +1,9 @@
 """Times given in flags, such as --now and --freeze, read as a table's cells are."""
 
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.sheets import Sheet
-from upms_jax.formats.spreadsheet.table import Column, Table
-from upms_jax.formats.spreadsheet.values import TimeScale, Values
+from upms_jax.formats.spreadsheet.files.sheets import Sheet
+from upms_jax.formats.spreadsheet.tables.table import Column, Table
+from upms_jax.formats.spreadsheet.tables.values import TimeScale, Values
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.instance import Instance
 

@@ -4,7 +4,7 @@ It is simulated annealing on a job order and a machine for each job, with exchan
 docs/coupled.md describes it and names the sources.
 """
 
-from upms_jax.methods.memetic import with_islands
+from upms_jax.methods.anneal import with_islands
 from upms_jax.methods.settings import Settings
 from upms_jax.model import objectives
 from upms_jax.model.features import Support

@@ -13,7 +13,7 @@ from jaxtyping import Array, Float32, Int32
 
 from upms_jax.evaluator.arrays import NEVER
 from upms_jax.evaluator.rules import Option
-from upms_jax.evaluator.scores import TERMS, Rank, total, violations
+from upms_jax.evaluator.terms import TERMS, Rank, total, violations
 from upms_jax.evaluator.xla.indexing import take
 from upms_jax.methods.coupled.tables import BARRED, SearchTables
 from upms_jax.methods.coupled.timing import Flags, Row, Shops

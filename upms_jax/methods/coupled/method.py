@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,10 +10,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int, Int32, Integer
 
-from upms_jax.evaluator.greedy import Dispatched, completed, first_schedules
-from upms_jax.evaluator.schedules import checked
-from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.ticks import Ticks
+from upms_jax.evaluator.api.decode import checked
+from upms_jax.evaluator.construct import Dispatched, completed, first_schedules
+from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.blocks import each, tuning
 from upms_jax.evaluator.xla.indexing import take
 from upms_jax.methods import annealing
@@ -52,10 +52,6 @@ class Coupled(Method[SearchTables, Island]):
     platform: str
     migrates: bool = True  # even a single island, whose members compete with each other then
     sharers: int = 1
-
-    @classmethod
-    def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
-        return cls(platform)
 
     def tables(self, instances: Sequence[Ticks]) -> SearchTables:
         return build_tables(instances[0])
@@ -152,6 +148,10 @@ class Coupled(Method[SearchTables, Island]):
 
     def evaluations(self, task: Task, generations: int) -> int:
         return int(task.island_sizes.sum()) * (1 + BATCHES * NEIGHBOURS * (generations - 1))
+
+
+def build(tasks: Sequence[Task], platform: str, devices: int) -> Coupled:
+    return Coupled(platform)
 
 
 def _numbered(members: Member) -> tuple[Member, Int32[Array, " member"]]:

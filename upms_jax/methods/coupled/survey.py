@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
-from upms_jax.evaluator.scores import Rank
+from upms_jax.evaluator.terms import Rank
 from upms_jax.evaluator.xla.indexing import take, update_at
 from upms_jax.methods.coupled.costs import (
     CostWeights,

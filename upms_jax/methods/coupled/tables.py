@@ -10,7 +10,7 @@ from jaxtyping import Float32, Int32
 from upms_jax.evaluator import step as _  # noqa: F401  (it makes `Ticks` a pytree)
 from upms_jax.evaluator.arrays import NEVER, AnyArray
 from upms_jax.evaluator.resources import Resources
-from upms_jax.evaluator.ticks import Ticks
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.model.objectives import Term
 
 FORBIDDEN = -1  # in the table of changeovers

@@ -16,8 +16,8 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Int32, Integer, PyTree, UInt32
 
 from upms_jax.evaluator.arrays import AnyArray
-from upms_jax.evaluator.scores import Rank
-from upms_jax.evaluator.ticks import Ticks
+from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.draws import below
 from upms_jax.methods.genetic.breeding import Children, Recipe
 from upms_jax.methods.genetic.method import Genetic

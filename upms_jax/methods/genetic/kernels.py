@@ -1,12 +1,9 @@
 """Whether the scan or the fused Warp kernel makes the children. Both give the same run."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Hashable, Sequence
 from dataclasses import fields, replace
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -14,16 +11,19 @@ import numpy as np
 
 from upms_jax.methods.draws import odds, permutations
 from upms_jax.methods.genetic.breeding import Rates, draw_recipes
+from upms_jax.methods.genetic.method import Genetic
 from upms_jax.methods.protocol import Task
 from upms_jax.model.errors import InputError
 from upms_jax.runtime import hosts
 
-if TYPE_CHECKING:
-    from upms_jax.methods.genetic.method import Genetic
-
 SAMPLE_MEMBERS, TRIAL_CALLS = 4096, 5
 
 _verdicts: dict[Hashable, str] = {}
+
+
+def build(tasks: Sequence[Task], platform: str, devices: int) -> Genetic:
+    """The genetic algorithm for a batch of runs that differ only in instances of one shape, seeds and rates."""
+    return with_kernel(Genetic.build(tasks, platform, devices), tasks)
 
 
 def with_kernel(scan: Genetic, tasks: Sequence[Task]) -> Genetic:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Self, cast
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -10,18 +10,17 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Int32, Integer, UInt32
 
+from upms_jax.evaluator.api.decode import checked
 from upms_jax.evaluator.decoder import Decoder, DecoderTables
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.schedules import checked
-from upms_jax.evaluator.scores import WORST, Rank
-from upms_jax.evaluator.ticks import NEVER, Ticks
+from upms_jax.evaluator.terms import WORST, Rank
+from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
 from upms_jax.evaluator.xla.blocks import by_blocks, split, tuning
 from upms_jax.evaluator.xla.layout import separately
 from upms_jax.methods import selection
 from upms_jax.methods.draws import fold_in, island_keys, odds, permutations
 from upms_jax.methods.genetic import rule_of
 from upms_jax.methods.genetic.breeding import Children, Rates, Recipe, breed, draw_recipes
-from upms_jax.methods.genetic.kernels import with_kernel
 from upms_jax.methods.genetic.operator_set import Fault, OperatorSet
 from upms_jax.methods.genetic.survival import Island, penalised, renewed, select
 from upms_jax.methods.protocol import MEMBER, UNRANKED, IslandParameters, Method, Task, repeated
@@ -56,8 +55,7 @@ class Genetic(Method[DecoderTables, Island]):
         sharers = max((count for count in range(1, most + 1) if devices % count == 0), default=1)
         decoder = Decoder(rule_of(settings), settings.fallback, settings.functions.get("objective"))
         traced = None if all(decoder.packs(task.ticks) for task in tasks) else decoder
-        method = cls(platform, len(sizes) > 1, sharers, OperatorSet.of(settings), decoder, traced)
-        return cast(Self, with_kernel(method, tasks))
+        return cls(platform, len(sizes) > 1, sharers, OperatorSet.of(settings), decoder, traced)
 
     def tables(self, instances: Sequence[Ticks]) -> DecoderTables:
         rule = self.decoder.rule

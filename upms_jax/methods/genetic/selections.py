@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Int32, Real, UInt32
 
-from upms_jax.evaluator.sortable import to_sortable
 from upms_jax.evaluator.xla.indexing import take
+from upms_jax.evaluator.xla.sortable import to_sortable
 from upms_jax.methods.draws import below, bits_of, fold_in
 from upms_jax.methods.selection import roulette_weights, spin, wheel_of
 from upms_jax.model.errors import InputError, in_range

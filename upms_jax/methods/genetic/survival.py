@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer, Real, UInt32
 
-from upms_jax.evaluator.scores import WORST, Rank
-from upms_jax.evaluator.sortable import from_sortable, to_sortable
-from upms_jax.evaluator.ticks import NEVER
+from upms_jax.evaluator.terms import WORST, Rank
+from upms_jax.evaluator.ticks.ticks import NEVER
 from upms_jax.evaluator.xla.indexing import take
+from upms_jax.evaluator.xla.sortable import from_sortable, to_sortable
 from upms_jax.methods.draws import key_of
 from upms_jax.methods.genetic import selections
 from upms_jax.methods.genetic.breeding import Draw, Rates

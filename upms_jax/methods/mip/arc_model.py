@@ -8,8 +8,8 @@ from upms_jax.bounds.grid import ROUNDING
 from upms_jax.bounds.relaxed import relax
 from upms_jax.methods.mip.program import Indices, LinearProgram
 from upms_jax.model.instance import Instance
-from upms_jax.model.precedence import predecessor_indices
-from upms_jax.model.setups import forbidden_changeovers
+from upms_jax.model.plant.precedence import predecessor_indices
+from upms_jax.model.plant.setups import forbidden_changeovers
 
 LARGEST_TIME = 1e5  # in the program: HiGHS's tolerances are absolute
 

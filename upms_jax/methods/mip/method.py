@@ -1,9 +1,9 @@
 """The method `mip`, as the driver calls it."""
 
 from upms_jax.bounds import Bound, prove
+from upms_jax.checker.check import check
 from upms_jax.methods.direct import Answer, Request
 from upms_jax.methods.mip.search import solve_mip
-from upms_jax.model.checker import check
 from upms_jax.model.features import features_of
 
 

@@ -18,7 +18,7 @@ from upms_jax.methods.mip.program import Indices, LinearProgram
 from upms_jax.model.features import Support
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, Objective
-from upms_jax.model.setups import forbidden_changeovers
+from upms_jax.model.plant.setups import forbidden_changeovers
 
 SUPPORT = Support(
     frozenset({"horizon", "release", "available_from", "latest_end", "forbidden", "pinned"}),

@@ -8,11 +8,11 @@ from threading import Event
 from typing import NamedTuple
 
 from upms_jax.bounds import prove
+from upms_jax.checker.check import check
 from upms_jax.methods.mip import partition, require_covered
 from upms_jax.methods.mip.arc_model import ArcModel
 from upms_jax.methods.mip.highs import Status, minimise
 from upms_jax.methods.mip.terms import add_objective, latest_ends
-from upms_jax.model.checker import check
 from upms_jax.model.errors import ScheduleError
 from upms_jax.model.features import features_of
 from upms_jax.model.instance import Instance

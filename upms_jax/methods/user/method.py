@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 
+from upms_jax.checker.check import check
 from upms_jax.methods.direct import Answer, Request
 from upms_jax.methods.user import LIMITS, keywords
-from upms_jax.model.checker import check
 from upms_jax.model.errors import InputError
 from upms_jax.model.result import Result
 from upms_jax.model.schedule import Schedule

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.books import open_book
-from upms_jax.formats.spreadsheet.numerals import Numerals, Unreadable
-from upms_jax.formats.spreadsheet.sheets import listed, text_of
-from upms_jax.formats.spreadsheet.table import Column, Table
-from upms_jax.formats.spreadsheet.words import Vocabulary, fold
+from upms_jax.formats.spreadsheet.cells.numerals import Numerals, Unreadable
+from upms_jax.formats.spreadsheet.files.books import open_book
+from upms_jax.formats.spreadsheet.files.sheets import listed, text_of
+from upms_jax.formats.spreadsheet.headers.words import Vocabulary, fold
+from upms_jax.formats.spreadsheet.tables.table import Column, Table
 from upms_jax.formats.text import notify, shown
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.objectives import names_function, parse_objective

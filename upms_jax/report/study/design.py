@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from upms_jax.methods.catalogue import METHODS, PAPER_RULES, entry
+from upms_jax.methods.implementations import summary_of
 from upms_jax.methods.settings import Settings
 from upms_jax.report.study.scores import RatedRun, Study, level_name, level_order
 from upms_jax.report.study.table import Cell, Heading, ReportTable
@@ -23,7 +24,7 @@ def descriptions_table(study: Study) -> ReportTable:
         sentences = []
         for base in dict.fromkeys(score.run.base_method for score in scores):
             sentences += [f"The method {base}."] * (base != method)
-            sentences += [entry(base).summary] if base in METHODS else []
+            sentences += [summary_of(entry(base))] if base in METHODS else []
         rules = {_rule(score.run) for score in scores}
         sentences += [f"Its rule, {rule}, {words}." for rule, words in RULE_WORDS.items() if rule in rules]
         roles = {

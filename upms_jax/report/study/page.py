@@ -13,7 +13,7 @@ from matplotlib import style
 
 from upms_jax.formats.files import require_writable, write_atomic
 from upms_jax.formats.options import ReadOptions
-from upms_jax.formats.spreadsheet.sheets import listed
+from upms_jax.formats.spreadsheet.files.sheets import listed
 from upms_jax.formats.text import notify, shown
 from upms_jax.model.errors import InputError, nearest, quoted
 from upms_jax.report.pages import write_page

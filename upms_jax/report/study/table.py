@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from upms_jax.formats.spreadsheet.csv_files import csv_bytes
+from upms_jax.formats.spreadsheet.files.csv_files import csv_bytes
 from upms_jax.model.errors import printable
 
 MARK = "†"

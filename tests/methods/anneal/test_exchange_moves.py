@@ -1,0 +1,98 @@
+"""String exchanges: what is drawn, and each move's price and outcome against the checker."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from support.plant_oracles import MACHINE_RULES, random_plan, tiny_plant
+from upms_jax import check
+from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.methods.anneal.exchange import costs
+from upms_jax.methods.anneal.exchange.move_shapes import BATCH
+from upms_jax.methods.anneal.exchange.moves import draw_moves
+from upms_jax.methods.anneal.exchange.pricing import price, rearranged
+from upms_jax.methods.anneal.exchange.solution import rank_of, timed, untimed, with_machine
+from upms_jax.methods.anneal.exchange.tables import build_tables
+from upms_jax.methods.draws import fold_in
+from upms_jax.model.errors import ScheduleError
+from upms_jax.model.objectives import TERMS
+
+ALL_TERMS = " + ".join(f"{weight}*{name}" for weight, name in enumerate(TERMS, start=1))
+PENALTIES = dict(zip(costs.RULES, (11, 13, 17, 19), strict=True))
+
+
+@jax.jit
+def batch_of_moves(tables, jobs, key):
+    """The schedule's rank, a batch of moves, their prices with no aid to the search, and their outcomes."""
+    zero, coefficients = jnp.float32(0), tables.coefficients.astype(jnp.float32)
+    terms = {term.name: weight for term, weight in zip(tables.terms, coefficients, strict=True)}
+    thresholds = {term.name: jnp.int32(0) for term in tables.terms}
+    weights = costs.CostWeights(terms, jax.tree.map(jnp.float32, PENALTIES), zero, thresholds, zero, zero)
+
+    def retime(k, solution):
+        return with_machine(solution, k, timed(tables, weights, k, solution.entries[k]))
+
+    solution = jax.lax.fori_loop(jnp.int32(0), jnp.int32(len(jobs)), retime, untimed(tables, jobs))
+    moves = draw_moves(tables, solution, fold_in(key, 0))
+    outcomes = jax.vmap(lambda strings: rearranged(solution, moves._replace(strings=strings)))(moves.strings)
+    return rank_of(tables, solution), moves, price(tables, weights, solution, moves), outcomes & 0xFFFF
+
+
+def exchanged(sequences, a, b, first, first_end, second, second_end):
+    new, one, other = list(sequences), [None, *sequences[a]], [None, *sequences[b]]
+    if a == b:
+        new[a] = one[1:first] + one[second:second_end] + one[first_end:second] + one[first:first_end] + one[second_end:]
+    else:
+        new[a] = one[1:first] + other[second:second_end] + one[first_end:]
+        new[b] = other[1:second] + one[first:first_end] + other[second_end:]
+    return new
+
+
+def check_batches(instance, seed, positions, batches):
+    """Returns each move's machines and strings, if it was allowed."""
+    tables = jax.tree.map(lambda x: x[0], build_tables(to_ticks(instance, instance.objective, bound_sums=False)))
+    sequences, least, allowed = random_plan(instance, seed)[2], int(costs.LEAST_VIOLATION * tables.typical_step), []
+    jobs = np.array([[j + 1 for j in jobs] + [0] * (positions - len(jobs)) for jobs in sequences], np.uint16)
+
+    def cost(schedule):
+        return schedule.value + sum(PENALTIES[broken.name] * (broken.amount + least) for broken in schedule.violations)
+
+    old = check(instance, sequences)
+    for number in range(batches):
+        rank, (a, b, strings), deltas, outcomes = jax.device_get(batch_of_moves(tables, jobs, np.uint32(seed + number)))
+        assert (rank.overrun, rank.value) == (old.overrun, old.value)
+        for move in range(BATCH):
+            cuts = [int(cut[move]) for cut in strings]
+            new = exchanged(sequences, a, b, *cuts)
+            try:
+                delta = None if new == sequences or max(map(len, new)) > positions else cost(check(instance, new))
+            except ScheduleError:  # a job on a machine that cannot take it
+                delta = None
+            if delta is None:
+                assert deltas[move] > costs.BARRED / 2
+            else:
+                assert deltas[move] == pytest.approx(delta - cost(old), abs=1e-6 * cost(old))
+                assert [(row[row > 0] - 1).tolist() for row in outcomes[move]] == [new[a], new[b]]
+                allowed.append((a, b, *cuts))
+    return allowed
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6))
+def test_every_price_under_all_rules_and_terms_equals_the_checkers(seed):
+    instance = tiny_plant(seed, 12, 3, rules=MACHINE_RULES, objective=ALL_TERMS, horizon=70)
+    check_batches(instance, seed, 16, 4)
+
+
+def test_long_sequences_without_releases_get_every_kind_of_move_at_its_exact_price():
+    instance = tiny_plant(3, 70, 2, rules=("latest_end", "forbidden"), families=0, objective=ALL_TERMS, release=None)
+    instance = instance.replace(processing=np.nan_to_num(instance.processing, nan=3))  # or no long tail could move
+    longest = max(map(len, random_plan(instance, 1)[2]))
+    moves = check_batches(instance, 1, -(-longest // 4) * 4, 192)  # so that some moves overfill a machine
+    shapes = {
+        (a == b, min(first_end - first, 8), min(end - second, 8)) for a, b, first, first_end, second, end in moves
+    }
+    assert {(same, *lengths) for same in (False, True) for lengths in [(1, 0), (1, 1), (2, 1), (8, 8)]} <= shapes

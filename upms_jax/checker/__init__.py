@@ -1,0 +1,1 @@
+"""The checker, which times, verifies and scores schedules in exact decimals. It shares no code with the device."""

@@ -1,0 +1,107 @@
+"""Verifying the times that a schedule states."""
+
+from collections.abc import Container, Iterator, Mapping
+from decimal import Decimal
+
+from upms_jax.checker.plan import Plan, Times, kept_times
+from upms_jax.checker.timing import Hold, Placement, as_stated, changeovers, entry, holds, may_pause
+from upms_jax.model.decimals import ZERO, exact
+from upms_jax.model.errors import ScheduleError, listed, quoted
+from upms_jax.model.instance import Instance
+from upms_jax.model.plant.calendar import calendars
+from upms_jax.model.plant.precedence import predecessor_indices
+from upms_jax.model.wording import duration, moment
+
+FAULTS_SHOWN = 10
+
+
+def verify(instance: Instance, plan: Plan, times: Mapping[int, Times]) -> dict[int, Placement]:
+    """Each job's placement at its stated times. Raises `ScheduleError` if they cannot be carried out.
+
+    Jobs that were kept in replanning are the past: they need only not overlap on their machine.
+    """
+    placed = {j: as_stated(instance, change, times[j]) for j, change in changeovers(instance, plan.sequences).items()}
+    kept, slack = kept_times(instance, plan), _slack(times)
+    now = exact(plan.replan.now) if plan.replan else ZERO
+    faults = []
+    for j, placement in placed.items():
+        found = list(_overlaps(instance, placement, placed, slack))
+        if not found and j not in kept:
+            found = [*_too_early(instance, j, placed, now, slack), *_wrong_end(instance, j, placement, slack)]
+        machine = instance.machines[placement.changeover.machine]
+        faults += [f"Job {quoted(instance.jobs[j])} on {quoted(machine)} {fault}." for fault in found]
+    taken = holds(instance, placed)
+    for resource in instance.resources or ():
+        faults += _clashes(instance, resource.name, resource.capacity, taken[resource.name], kept, slack)
+    if faults:
+        more = [f"And {len(faults) - FAULTS_SHOWN:,} more."] if len(faults) > FAULTS_SHOWN else []
+        raise ScheduleError("\n  ".join(["The stated times cannot be met.", *faults[:FAULTS_SHOWN], *more]))
+    return placed
+
+
+def _slack(times: Mapping[int, Times]) -> Decimal:
+    """What a time may be off by: nothing, unless some time has so many digits that a float has rounded it."""
+    every = [float(time) for three in times.values() for time in three]
+    rounded = any(not time.is_integer() and float(f"{time:.12g}") != time for time in every)
+    return exact(1e-13 * max(map(abs, every))) if rounded else ZERO
+
+
+def _overlaps(
+    instance: Instance, placement: Placement, placed: Mapping[int, Placement], slack: Decimal
+) -> Iterator[str]:
+    previous = placement.changeover.previous
+    if not (placement.setup_start <= placement.start + slack and placement.start <= placement.end + slack):
+        yield "does not have its setup_start, start and end in this order"
+    if previous is not None and placement.setup_start + slack < placed[previous].end:
+        yield (
+            f"begins at {moment(instance, placement.setup_start)}, but {quoted(instance.jobs[previous])} runs there "
+            f"until {moment(instance, placed[previous].end)}"
+        )
+
+
+def _too_early(
+    instance: Instance, j: int, placed: Mapping[int, Placement], now: Decimal, slack: Decimal
+) -> Iterator[str]:
+    change, setup_start, _, start, _ = placed[j]
+    available = entry(instance.available_from, change.machine)
+    if setup_start + slack < max(available, now):
+        what = "the machine is available" if available >= now else "the moment of replanning"
+        yield f"begins at {moment(instance, setup_start)}, before {what} at {moment(instance, max(available, now))}"
+        return
+    setup_end = calendars(instance)[change.machine].after(max(ZERO, setup_start), max(ZERO, change.setup - slack))
+    limits = [(setup_end, ""), (entry(instance.release, j, change.machine), "its release")]
+    limits += [(placed[i].end, f"the end of {quoted(instance.jobs[i])}") for i in predecessor_indices(instance)[j]]
+    for time, what in limits:
+        if start + slack < time:
+            what = what or f"the end of its setup of {duration(instance, change.setup)}"
+            yield f"starts at {moment(instance, start)}, before {what} at {moment(instance, time)}"
+
+
+def _wrong_end(instance: Instance, j: int, placement: Placement, slack: Decimal) -> Iterator[str]:
+    k, start = placement.changeover.machine, max(ZERO, placement.start)
+    calendar, work = calendars(instance)[k], entry(instance.processing, j, k)
+    # Work that ends just as a shift does may have been rounded to either side of it.
+    ends = [calendar.after(start, max(ZERO, work + error)) for error in ((ZERO, -slack, slack) if slack else (ZERO,))]
+    if not may_pause(instance, j) and min(ends) > start + work + slack:
+        stop, _ = next(calendar.stops(start, start + work))
+        yield f"may not pause, but the machine stands still at {moment(instance, stop)}"
+    elif all(abs(placement.end - end) > 2 * slack for end in ends):
+        yield (
+            f"ends at {moment(instance, placement.end)}, but its {duration(instance, work)} of processing "
+            f"from {moment(instance, start)} end at {moment(instance, ends[0])}"
+        )
+
+
+def _clashes(
+    instance: Instance, name: str, capacity: int, stretches: list[Hold], kept: Container[int], slack: Decimal
+) -> Iterator[str]:
+    current: list[Hold] = []
+    for hold in stretches:
+        current = [other for other in (*current, hold) if other.end > hold.begin + 2 * slack]
+        jobs = [other.job for other in current if other.job is not None]
+        if sum(other.units for other in current) > capacity and any(j not in kept for j in jobs):
+            needed = sum(other.units for other in current if other.job is not None)
+            yield (
+                f"Resource {quoted(name)} clashes at {moment(instance, hold.begin)}: {needed} needed by "
+                f"{listed([instance.jobs[j] for j in jobs])}, and {capacity - len(current) + len(jobs)} available."
+            )

@@ -1,0 +1,133 @@
+"""Compiled chunk functions: kept for the life of the process, and exported so that later ones need not trace.
+
+JAX's own cache spares a later process the compiler, but not tracing and lowering, which take about a second.
+A user's function may read anything, so a program that holds one is never exported. `solve` has it traced on every
+call, and only the compiler is spared, if the traced program is the same as before.
+"""
+
+import hashlib
+import threading
+from collections.abc import Callable, Hashable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import jaxlib
+from jax.sharding import Mesh
+from jax.stages import Compiled, Lowered, Wrapped
+from jaxtyping import Array, PyTree
+
+from upms_jax.engine.device.chunk import chunk_function
+from upms_jax.methods.protocol import Method
+from upms_jax.runtime.backend import fused_loops, without_lapack
+from upms_jax.runtime.cache import cache_hits, healing, read_entry, write_entry
+from upms_jax.runtime.hosts import process_count
+from upms_jax.version import __version__
+
+KEPT_PROGRAMS = 64
+_TRACED = ("model", "evaluator", "methods", "engine", "operators.py")  # the source that can shape a compiled program
+
+
+class CompiledChunk(NamedTuple):
+    call: Callable[..., PyTree]
+    working_bytes: int  # on each device, with arguments and results
+    new: bool  # whether the compiler had to make it, since no cache had it
+
+
+class _Slot:
+    """The place of one program. A thread that wants it while another compiles it waits for that one."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.compiled: Compiled | None = None
+
+
+_slots: dict[Hashable, _Slot] = {}  # the most recently used is last
+_slots_lock = threading.Lock()
+
+
+def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, users_code: bool) -> CompiledChunk:
+    """`chunk_function(method, mesh)`, compiled for arguments of these shapes and shardings."""
+    leaves, inputs = jax.tree.flatten(shapes)
+
+    @jax.jit
+    def chunk(*leaves: Array) -> list[Array]:
+        return jax.tree.leaves(chunk_function(method, mesh)(*jax.tree.unflatten(inputs, leaves)))
+
+    def compile_now(lowered: Lowered) -> tuple[Compiled, bool]:
+        hits, platform = cache_hits(), mesh.devices.flat[0].platform
+        bits = method.vector_bits if platform == "cpu" else None
+        options: Any = {"xla_cpu_prefer_vector_width": bits} if bits else None
+        with healing(), fused_loops(platform):
+            return lowered.compile(options), cache_hits() == hits
+
+    def make() -> tuple[Compiled, bool]:
+        if not users_code:
+            with without_lapack():
+                return compile_now(_exported(chunk, leaves, identity, mesh).lower(*leaves))
+        lowered = chunk.lower(*leaves)
+        return _kept((_digest(lowered), mesh), lambda: compile_now(lowered))
+
+    sizes = tuple((x.shape, x.dtype) for x in leaves)
+    identity = method, tuple(mesh.shape.items()), inputs, sizes, jax.config.values["jax_enable_x64"]
+    compiled, new = _kept((identity, mesh), make)
+    outputs = jax.tree.structure((shapes[2], 0))
+    return CompiledChunk(
+        lambda *given: jax.tree.unflatten(outputs, compiled(*jax.tree.leaves(given))), _bytes(compiled), new
+    )
+
+
+def _kept(key: Hashable, make: Callable[[], tuple[Compiled, bool]]) -> tuple[Compiled, bool]:
+    with _slots_lock:
+        slot = _slots[key] = _slots.pop(key, _Slot())
+        if len(_slots) > KEPT_PROGRAMS:
+            del _slots[next(iter(_slots))]
+    with slot.lock:
+        if slot.compiled is not None:
+            return slot.compiled, False
+        slot.compiled, new = make()
+        return slot.compiled, new
+
+
+def _digest(lowered: Lowered) -> Hashable:
+    """Equal only for programs that compute the same. Callbacks and hoisted constants are not in a program's text."""
+    text = lowered.as_text()
+    return object() if "callback" in text or "jax.const" in text else hashlib.sha256(text.encode()).digest()
+
+
+def _bytes(compiled: Compiled) -> int:
+    sizes = compiled.memory_analysis()
+    return sum(getattr(sizes, f"{part}_size_in_bytes", 0) for part in ("argument", "output", "temp"))
+
+
+def _exported(chunk: Wrapped, shapes: list[jax.ShapeDtypeStruct], identity: Hashable, mesh: Mesh) -> Wrapped:
+    """`chunk` by way of its stored export. The first process goes that way too, so both compile the same program."""
+    name = hashlib.sha256(repr((identity, code_version())).encode()).hexdigest()
+    stored = None if process_count() > 1 else read_entry(name)
+    if stored is None:
+        return chunk
+    if not stored:
+        try:
+            stored = bytes(jax.export.export(chunk, platforms=[_export_platform(mesh)])(*shapes).serialize())
+        except (ValueError, NotImplementedError):
+            return chunk  # some operations, such as top_k on the CPU, have no stable form
+        write_entry(name, stored)
+    return jax.jit(jax.export.deserialize(bytearray(stored)).call)
+
+
+def _export_platform(mesh: Mesh) -> str:
+    device = mesh.devices.flat[0]
+    return jax.export.default_export_platform() if device.platform == "gpu" else device.platform
+
+
+@cache
+def code_version() -> str:
+    """A hash of all that a compiled program depends on, apart from its method and shapes."""
+    digest, root = (
+        hashlib.sha256(f"{__version__} {jax.__version__} {jaxlib.__version__}".encode()),
+        Path(__file__).parents[2],
+    )
+    for source in sorted(source for source in root.rglob("*.py") if source.relative_to(root).parts[0] in _TRACED):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()

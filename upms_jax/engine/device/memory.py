@@ -1,0 +1,87 @@
+"""Refusing a run that cannot fit in memory, with the population that would. All hosts come to the same verdict."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+
+from upms_jax.engine.device.islands import Islands
+from upms_jax.engine.resolve import member_bytes, table_bytes
+from upms_jax.methods.settings import Settings
+from upms_jax.model.errors import InputError
+from upms_jax.model.instance import Instance
+from upms_jax.runtime import hosts
+from upms_jax.runtime.devices import describe
+from upms_jax.runtime.limits import memory_bytes
+
+USABLE_SHARE = 0.9
+STATE_COPIES = 4  # two on the host while it is laid out, and one before and one after a chunk
+SAMPLE_MEMBERS = 64
+
+
+class Memories(NamedTuple):
+    """Separate memories. Each accelerator has its own, and the CPU devices of a host share one."""
+
+    number: int
+    size: float  # of the smallest, in bytes
+
+
+class TooLarge(InputError):
+    """The run does not fit these devices."""
+
+
+def pools_of(devices: Sequence[jax.Device]) -> Memories:
+    """All hosts must call it together. Each asks only its own devices, since JAX refuses to ask another's."""
+    own = next(device for device in devices if device.process_index == hosts.process_index())
+    number = len({device.process_index for device in devices} if own.platform == "cpu" else devices)
+    return Memories(number, hosts.gather([memory_bytes(own) or math.inf]).min())
+
+
+def require_room(
+    instance: Instance, settings: Settings, runs: int, devices: Sequence[jax.Device], member: float | None = None
+) -> None:
+    """By an estimate of the bytes of a `member`, before anything is allocated or compiled."""
+    pools, islands = pools_of(devices), settings.islands or 1
+    # An island is whole in the memory of each device that works on it.
+    islands_in_pool = math.ceil(runs * islands / pools.number)
+    room = USABLE_SHARE * pools.size - table_bytes(instance)
+    fitting = room / (islands_in_pool * (member or member_bytes(instance, settings)))
+    if math.ceil((settings.population or 0) / islands) > fitting:
+        raise _too_large(instance, settings, devices, pools, int(fitting) * islands, runs * islands < pools.number)
+
+
+def require_room_for_states(islands: Islands) -> None:
+    """By a sample of members. One may be as large as its busiest machine makes it, which no estimate can know."""
+    task, runs = islands.tasks[0], len(islands.tasks)
+    instance, settings = task.instance, task.settings
+    try:
+        worst = instance.n_machines * member_bytes(instance, settings)
+        require_room(instance, settings, runs, islands.devices, worst)
+    except TooLarge:
+        sample = replace(settings, population=SAMPLE_MEMBERS, islands=1)
+        size = sum(x.nbytes for x in jax.tree.leaves(islands.method.init(task._replace(settings=sample), None)))
+        require_room(instance, settings, runs, islands.devices, STATE_COPIES * size / SAMPLE_MEMBERS)
+
+
+def require_room_for_program(islands: Islands, device_bytes: int) -> None:
+    """By the compiler's own count of the bytes on each device."""
+    devices, task = islands.devices, islands.tasks[0]
+    pools = pools_of(devices)
+    share = pools.size / max(1, device_bytes * math.ceil(len(devices) / pools.number))
+    if share < 1:
+        fitting = int(USABLE_SHARE * share * (task.settings.population or 0))
+        raise _too_large(task.instance, task.settings, devices, pools, fitting, islands.total < pools.number)
+
+
+def _too_large(
+    instance: Instance, settings: Settings, devices: Sequence[jax.Device], pools: Memories, fitting: int, spare: bool
+) -> TooLarge:
+    remedy = f"Use a population of at most {fitting:,}" if fitting > 0 else "Give setups by family"
+    other = f"{pools.number} islands, so that each memory holds a part" if spare else "devices with more memory"
+    memory = f"{pools.size / 2**30:.1f} GB" + " each" * (pools.number > 1)
+    return TooLarge(
+        f"A population of {settings.population:,} on {instance.n_jobs:,} jobs does not fit {describe(devices)}, "
+        f"with {memory}. {remedy}, or use {other}."
+    )

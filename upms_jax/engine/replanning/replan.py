@@ -1,0 +1,157 @@
+"""Replanning: keep what has started, and solve for the rest from that moment.
+
+The jobs that are not kept form an ordinary instance, so every method can replan without knowing that it does.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+from decimal import localcontext
+
+from upms_jax.checker.check import check_plan, term_values
+from upms_jax.checker.plan import Plan
+from upms_jax.checker.timing import Placement, pinned_start
+from upms_jax.engine.outcome import make_result
+from upms_jax.engine.replanning.changes import changes
+from upms_jax.engine.replanning.frozen_jobs import kept_part, kept_placements, surprises
+from upms_jax.engine.replanning.remainder import remainder
+from upms_jax.engine.run import Run
+from upms_jax.engine.warm_start import Start, allowed_part, name_start
+from upms_jax.model.arguments.labels import TimeAxis
+from upms_jax.model.arguments.tables import as_table
+from upms_jax.model.decimals import PRECISION, ZERO, exact, plain
+from upms_jax.model.errors import InputError, quoted
+from upms_jax.model.features import is_coupled
+from upms_jax.model.instance import Instance
+from upms_jax.model.objectives import TOTAL_MACHINE_TIME, Objective, parse_objective
+from upms_jax.model.result import Improvement, Progress, Result
+from upms_jax.model.schedule import Schedule
+from upms_jax.model.wording import moment
+
+Moment = float | datetime | timedelta | str
+Duration = float | timedelta | str
+
+
+def replan(
+    run: Run,
+    initial: Start | None,
+    now: Moment | None,
+    freeze: Duration | None,
+    solve: Callable[[Run], Result],
+    date_order: str | None = None,
+) -> Result:
+    """Solve `run` from `now` on with `solve`, and keep the jobs of `initial` that begin before `now + freeze`."""
+    instance, settings = run.instance, run.settings
+    if initial is None or now is None:
+        raise InputError("Replanning needs the earlier plan and the present moment. Give both --initial and --now.")
+    for name in {"rule", "objective"} & settings.functions.keys():
+        raise InputError(f"Replanning does not cover a function as the {name}, which would not see the kept jobs.")
+    begin, frozen = _times(instance, now, freeze, date_order)
+    old, objective = name_start(instance, initial), parse_objective(settings.objective_for(instance))
+    if not any(job in instance.jobs for jobs in old.sequences.values() for job in jobs):
+        raise InputError("The earlier plan shares no job names with the instance. Give another one.")
+    kept = kept_part(instance, old, begin, plain(exact(begin) + exact(frozen)))
+    placed = kept_placements(instance, kept)
+    _require_no_pin_in_the_past(instance, placed, begin)
+    if len(placed) == instance.n_jobs:
+        schedule = check_plan(instance, kept, objective)
+        result = make_result(schedule, settings, None, stop_reason="finished")
+    else:
+        rest = remainder(instance, placed, begin, objective)
+        offset, lift = _share_of_kept(instance, placed, objective)
+        reachable = settings.target is not None and lift(0) <= settings.target
+        partial = replace(settings, target=(settings.target or 0) - offset if reachable else None)
+        callback = run.callback and _lifted(run.callback, lift)
+        found = solve(replace(run, instance=rest, settings=partial, initial=allowed_part(rest, old), callback=callback))
+        schedule = _joined(instance, kept, found, objective)
+        result = _whole_result(found, schedule, lift, settings.target)
+    notes = [*changes(instance, old, schedule), *surprises(instance, old, placed, begin), *result.notes]
+    return replace(result, notes=notes)
+
+
+def _times(instance: Instance, now: Moment, freeze: Duration | None, date_order: str | None) -> tuple[float, float]:
+    if isinstance(now, str) or isinstance(freeze, str):
+        from upms_jax.formats.spreadsheet.flags import parse_duration, parse_moment
+
+        now = parse_moment(now, instance, "--now", date_order) if isinstance(now, str) else now
+        freeze = parse_duration(freeze, instance, "--freeze") if isinstance(freeze, str) else freeze
+    time = TimeAxis(instance.plan_start, instance.time_unit)
+    begin = float(as_table("now", now, signed=True, convert=time.moment))
+    if begin < 0:
+        raise InputError(f"--now: {moment(instance, begin)} is before the plan starts, at {moment(instance, 0)}.")
+    return plain(exact(begin)), float(as_table("freeze", 0 if freeze is None else freeze, convert=time.duration))
+
+
+def _require_no_pin_in_the_past(instance: Instance, placed: dict[int, Placement], now: float) -> None:
+    for j, name in enumerate(instance.jobs):
+        if j not in placed and (pin := pinned_start(instance, j)) is not None and pin < exact(now):
+            raise InputError(
+                f"Job {quoted(name)} is pinned to start at {moment(instance, pin)}, which has passed, and it had not "
+                f"started by {moment(instance, now)}. Move or remove the pin."
+            )
+
+
+def _share_of_kept(
+    instance: Instance, placed: dict[int, Placement], objective: Objective
+) -> tuple[float, Callable[[float], float]]:
+    """What the kept jobs add to a value of the remainder, and the least value of the whole that such a value implies.
+
+    That is exact unless the objective adds a maximum to other terms.
+    """
+    with localcontext(prec=PRECISION):
+        terms = {
+            term: objective[term] * value for term, value in term_values(instance, placed, objective.terms).items()
+        }
+    # The remainder counts the machine time of the kept jobs itself.
+    added = sum((value for term, value in terms.items() if term.summed and term != TOTAL_MACHINE_TIME), ZERO)
+    alone = sum(terms.values(), ZERO)
+    return plain(added), lambda value: plain(max(alone, exact(value) + added))
+
+
+def _lifted(
+    callback: Callable[[Progress], bool | None], lift: Callable[[float], float]
+) -> Callable[[Progress], bool | None]:
+    def lifted(progress: Progress) -> bool | None:
+        bound = None if progress.lower_bound is None else lift(progress.lower_bound)
+        return callback(replace(progress, value=lift(progress.value), lower_bound=bound))
+
+    return lifted
+
+
+def _joined(instance: Instance, kept: Plan, found: Result, objective: Objective) -> Schedule:
+    """The kept jobs, followed by those of `found` but for its placeholders."""
+    fixed = kept.whole_times()
+    rest = [j for j in range(instance.n_jobs) if j not in fixed]
+    new = [[rest[i] for i in sequence if i < len(rest)] for sequence in found.sequences]
+    order = None if found.order is None else [*fixed, *(rest[i] for i in found.order if i < len(rest))]
+    plan = kept._replace(sequences=[a + b for a, b in zip(kept.sequences, new, strict=True)], order=order)
+    schedules = [check_plan(instance, plan, objective)]
+    if is_coupled(instance) and sum(map(len, found.sequences)) == len(rest):
+        # A warm start may have had times that no order gives.
+        jobs = (rest[i] for sequence in found.sequences for i in sequence)
+        times = fixed | {j: row[2:] for j, row in zip(jobs, found.schedule, strict=True)}
+        schedules.append(check_plan(instance, plan._replace(times=times), objective))
+    return min(schedules, key=lambda schedule: schedule.rank)
+
+
+def _whole_result(found: Result, schedule: Schedule, lift: Callable[[float], float], target: float | None) -> Result:
+    history = [step._replace(value=lift(step.value)) for step in found.history]
+    history[-1:] = [Improvement(step.generation, schedule.value, schedule.overrun) for step in history[-1:]]
+    bound = None if found.lower_bound is None else lift(found.lower_bound)
+    if bound is not None and schedule.value < bound <= schedule.value * (1 + 1e-12):
+        bound = schedule.value  # The ends of the kept jobs were rounded to floats.
+    return replace(
+        found,
+        value=schedule.value,
+        feasible=schedule.feasible,
+        overrun=schedule.overrun,
+        lower_bound=bound,
+        sequences=schedule.sequences,
+        schedule=schedule.rows,
+        order=schedule.order,
+        violations=schedule.violations,
+        terms=schedule.terms,
+        replan=schedule.replan,
+        history=history,
+        settings=found.settings | ({"target": target} if "target" in found.settings else {}),
+    )

@@ -1,0 +1,155 @@
+"""A run on its way: what it starts from, and the progress reports, checkpoints and result that are made of it."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+from jaxtyping import ArrayLike, Integer
+
+from upms_jax.engine.checkpoint import Checkpoint, unusable
+from upms_jax.engine.device.compiled import CompiledChunk
+from upms_jax.engine.device.islands import Islands, best_island
+from upms_jax.engine.device.memory import require_room, require_room_for_program, require_room_for_states
+from upms_jax.engine.resolve import bounds_sums, implementation, resolve_for
+from upms_jax.engine.run import Run
+from upms_jax.engine.search.records import Records
+from upms_jax.engine.search.resuming import restore
+from upms_jax.engine.search.users_objective import scored_by
+from upms_jax.engine.warm_start import warm_start
+from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.methods.protocol import Method, State, Task
+from upms_jax.model.errors import Disagreement
+from upms_jax.model.instance import Instance
+from upms_jax.model.result import Result
+from upms_jax.model.schedule import Schedule
+from upms_jax.runtime.user_code import UserCodeError
+
+_ROUNDED = "The search used rounded times, to stay within 32 bits. The value and the schedule are exact."
+
+
+@dataclass
+class ActiveRun:
+    """A run with its defaults filled in, its records so far, and its result once it has one."""
+
+    run: Run
+    task: Task
+    records: Records
+    stored: Checkpoint | None
+    notes: list[str]
+    initial: Schedule | None = None
+    result: Result | None = None
+
+    @property
+    def resumes_clock(self) -> bool:
+        """Whether the run carries on with what an earlier one left of the same time limit."""
+        return self.stored is not None and self.stored.settings["time_limit"] == self.task.settings.time_limit
+
+    @property
+    def spent(self) -> float:
+        return self.stored.spent if self.stored and self.resumes_clock else 0.0
+
+    def scored(self, schedule: Schedule) -> Schedule:
+        """`schedule` under the run's objective, which the checker does not know if it is a user's function."""
+        function = self.task.settings.functions.get("objective")
+        return schedule if function is None else scored_by(function, self.task, schedule)
+
+    def first_state(self, method: Method) -> State:
+        state = method.init(self.task, self.initial)
+        if self.stored is None or self.run.checkpoint is None:
+            return state
+        state = restore(method, self.task, state, self.stored, self.run.checkpoint, self.records)
+        if self._users_functions and not self._agrees(self.best_of(method, state.best, state.best_rank)):
+            reason = f"its best schedule has another value under today's {self._users_functions}"
+            raise unusable(self.run.checkpoint, reason)
+        return state
+
+    def best_of(self, method: Method, best: Integer[ArrayLike, "island *rest"], ranks: Rank) -> Schedule:
+        """The checked schedule of the best island."""
+        island = best_island(np.stack(ranks, axis=1)[None])[0]
+        return self.scored(method.schedule(self.task, np.asarray(best)[island]))
+
+    def final(self, found: Schedule) -> Schedule:
+        """The better of the warm start and `found`, which must be the schedule of the last record."""
+        if not self._agrees(found):
+            claimed = self.records.best
+            values = f"{claimed.value} (overrun {claimed.overrun}), and the checker {found.value} ({found.overrun})"
+            if not self._users_functions:
+                raise Disagreement(
+                    f"The device and the checker disagree. The device gave {values}. Please report this."
+                )
+            self.notes.append(f"The search gave {values}. Does {self._users_functions} give the same result each time?")
+        best = min(filter(None, (found, self.initial)), key=self._rank)
+        if not math.isfinite(best.value):
+            raise UserCodeError(
+                f"The objective {best.objective} is {best.value} for the best schedule. It must be finite."
+            )
+        return best
+
+    def _rank(self, schedule: Schedule) -> tuple[float, ...]:
+        if "objective" not in self.task.settings.functions:
+            return schedule.rank
+        return schedule.overrun, math.inf if math.isnan(schedule.value) else schedule.value
+
+    def _agrees(self, checked: Schedule) -> bool:
+        """Whether the last record describes this schedule. Rounded ticks promise no agreement."""
+        claimed = self.records.best
+        relative, absolute = (1e-11, 1e-7) if self.records.to_the_tick else (1e-4, 1e-4)
+        pairs = (claimed.value, claimed.overrun), (checked.value, checked.overrun)
+        return not self.task.ticks.exact or np.allclose(*pairs, relative, absolute, equal_nan=True)
+
+    @property
+    def _users_functions(self) -> str:
+        """The names of those that a schedule's value depends on."""
+        functions = self.task.settings.functions
+        return " and ".join(functions[name].text for name in ("rule", "objective") if name in functions)
+
+
+def activate(
+    runs: Sequence[Run], stored: Sequence[Checkpoint | None], devices: Sequence[jax.Device]
+) -> list[ActiveRun]:
+    """A batch of runs, ready for `islands_for`. What cannot run on `devices` is refused."""
+    known: dict[Instance, Ticks] = {}
+    batch = []
+    for run, resumed in zip(runs, stored, strict=True):
+        instance, settings = run.instance, resolve_for(run.instance, run.settings, devices)
+        if instance not in known:
+            require_room(instance, settings, len(runs), devices)
+            known[instance] = to_ticks(
+                instance,
+                settings.objective_for(instance),
+                bound_sums=bounds_sums(instance, settings),
+                every_field="rule" in settings.functions or "objective" in settings.functions,
+            )
+        ticks = known[instance]
+        notes = [] if ticks.exact else [_ROUNDED]
+        active = ActiveRun(run, Task(instance, ticks, settings), Records(ticks, settings), resumed, notes)
+        if initial := warm_start(run, ticks):
+            active.initial = active.scored(initial)
+        batch.append(active)
+    return batch
+
+
+def stackable(runs: Sequence[ActiveRun]) -> list[list[ActiveRun]]:
+    """`runs` in groups whose ticks have the same shapes and scales."""
+    groups: dict[Hashable, list[ActiveRun]] = {}
+    for active in runs:
+        groups.setdefault(active.task.ticks.signature, []).append(active)
+    return list(groups.values())
+
+
+def islands_for(batch: Sequence[ActiveRun], devices: Sequence[jax.Device]) -> Islands:
+    tasks = [active.task for active in batch]
+    build = implementation(tasks[0].instance, tasks[0].settings).load()
+    return Islands(build(tasks, devices[0].platform, len(devices)), tasks, devices)
+
+
+def compile_within_memory(islands: Islands, batch: Sequence[ActiveRun]) -> tuple[list[State], CompiledChunk]:
+    """The runs' first states and their program, which is what `islands.load` takes."""
+    require_room_for_states(islands)
+    states = [active.first_state(islands.method) for active in batch]
+    program = islands.compile(states)
+    require_room_for_program(islands, program.working_bytes)
+    return states, program

@@ -1,0 +1,119 @@
+"""Which devices a batch of runs gets. `auto` chooses between an accelerator and the CPU by the work."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import jax
+
+from upms_jax.engine.device.compiled import code_version
+from upms_jax.engine.device.memory import TooLarge, require_room
+from upms_jax.engine.resolve import compile_key, resolve_for
+from upms_jax.engine.run import Run
+from upms_jax.engine.search.active_run import activate, compile_within_memory, islands_for, stackable
+from upms_jax.methods.settings import Settings, repeats_on_any_device
+from upms_jax.model.errors import InputError
+from upms_jax.runtime.cache import read_entry, write_entry
+from upms_jax.runtime.devices import describe, find_devices
+from upms_jax.runtime.hardware import processor
+from upms_jax.runtime.hosts import process_count
+
+# A trial compiles for both kinds of device, so it pays only before a run of some minutes on the CPU.
+LONG_SECONDS, LONG_EVALUATIONS = 120, 10**8
+TRIAL_SECONDS = 0.5
+FEW_MEMBERS = 256  # too few to occupy an accelerator, whatever the method
+MANY_MEMBERS = 12_000  # from which a GPU should pay, by the estimate in docs/clusters.md
+
+_trials: dict[str, list[float]] = {}  # for a process that has no cache
+
+
+class DeviceChoice(NamedTuple):
+    devices: list[jax.Device]
+    reason: str  # completes "This device was used because ..."
+    chosen: bool = True  # whether there was a choice to make
+
+
+def choose_devices(runs: Sequence[Run]) -> DeviceChoice:
+    """The devices for runs that share a `batch_key`, or for one run. All hosts must call it together."""
+    asked = runs[0].settings.device
+    found = find_devices(asked)
+    if asked != "auto":
+        return DeviceChoice(found, "it was asked for", chosen=False)
+    if found[0].platform == "cpu":
+        return DeviceChoice(found, "JAX sees no accelerator", chosen=False)
+    try:
+        cpus = find_devices("cpu")
+    except InputError:
+        return DeviceChoice(found, "JAX_PLATFORMS leaves the CPU out", chosen=False)
+    return choose_between(runs, found, cpus)
+
+
+def choose_between(runs: Sequence[Run], accelerators: list[jax.Device], cpus: list[jax.Device]) -> DeviceChoice:
+    """The first of the rules in docs/clusters.md that applies."""
+    run = runs[0]
+    settings = resolve_for(run.instance, run.settings, cpus)
+    members = len(runs) * (settings.population or 0)
+    if settings.generations is not None and not repeats_on_any_device(settings):
+        return DeviceChoice(
+            cpus, "the run is to repeat from its seed, and an accelerator may round its floats otherwise"
+        )
+    if process_count() > 1:
+        return DeviceChoice(accelerators, "the run spans several hosts")
+    for devices, others in ((accelerators, cpus), (cpus, accelerators)):
+        try:
+            require_room(run.instance, resolve_for(run.instance, run.settings, devices), len(runs), devices)
+        except TooLarge:
+            return DeviceChoice(others, f"the population does not fit the memory of {describe(devices)}")
+    if members < FEW_MEMBERS:
+        return DeviceChoice(cpus, f"a population of {members:,} is too small to occupy an accelerator")
+
+    work = compile_key(run), settings.method, settings.rule, len(runs)
+    identity = work, describe(accelerators), describe(cpus), processor(), code_version()
+    name = "trial-" + hashlib.sha256(json.dumps(identity, default=_named).encode()).hexdigest()
+    rates, when = _trials.get(name) or json.loads(read_entry(name) or "[]"), "an earlier"
+    if not rates and _is_long(runs, settings, cpus):
+        rates, when = [trial(runs, devices) for devices in (accelerators, cpus)], "a"
+        _trials[name] = rates
+        write_entry(name, json.dumps(rates).encode())
+    if rates:
+        (slow, loser), (fast, winner) = sorted(zip(rates, (accelerators, cpus), strict=True), key=lambda pair: pair[0])
+        return DeviceChoice(
+            winner, f"in {when} trial it scored {fast:,.0f} schedules a second, and {describe(loser)} {slow:,.0f}"
+        )
+    many = members >= MANY_MEMBERS
+    size = f"its population of {members:,} is {'at least' if many else 'under'} {MANY_MEMBERS:,}"
+    return DeviceChoice(accelerators if many else cpus, f"the run is too short for a timed trial, and {size}")
+
+
+def trial(runs: Sequence[Run], devices: Sequence[jax.Device]) -> float:
+    """The schedules a second that the first generations of these runs score on `devices`. They are thrown away."""
+    batch = max(stackable(activate(runs, [None] * len(runs), devices)), key=len)
+    islands = islands_for(batch, devices)
+    try:
+        islands.load(*compile_within_memory(islands, batch))
+    except TooLarge:
+        return 0.0
+    islands.advance(0, 2, None)  # the first call is slow, and generation 0 does little
+    began, done = time.perf_counter(), 2
+    while done == 2 or time.perf_counter() - began < TRIAL_SECONDS:
+        count = min(done - 1, islands.longest_chunk)
+        islands.advance(done, count, None)
+        done += count
+    evaluations = islands.method.evaluations(batch[0].task, done) - islands.method.evaluations(batch[0].task, 2)
+    return len(batch) * evaluations / (time.perf_counter() - began)
+
+
+def _is_long(runs: Sequence[Run], settings: Settings, cpus: Sequence[jax.Device]) -> bool:
+    if settings.time_limit is not None and settings.time_limit < LONG_SECONDS:
+        return False
+    if settings.generations is None:
+        return settings.time_limit is not None
+    (active,) = activate(runs[:1], [None], cpus)
+    evaluations = islands_for([active], cpus).method.evaluations(active.task, settings.generations + 1)
+    return len(runs) * evaluations >= LONG_EVALUATIONS
+
+
+def _named(function: object) -> str:
+    return f"{function} {getattr(function, 'digest', '')}"

@@ -1,0 +1,74 @@
+"""Between a run's state on the host and the named arrays of a checkpoint."""
+
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from upms_jax.engine.checkpoint import Checkpoint, unusable
+from upms_jax.engine.search.records import Records
+from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.evaluator.wide_sums import from_rank, to_rank
+from upms_jax.methods.protocol import Method, State, Task
+
+# Fields that format 1 stores under an older name.
+_STORED_AS = {"members.temperature": "members.heat", "members.multipliers": "members.stress"}
+_SCALES = "scales"  # ticks to a unit of overrun, of value and of tie-break
+_SECONDS = "record_seconds"
+
+
+def to_arrays(state: State, records: Records) -> dict[str, np.ndarray]:
+    return _named(state) | {_SCALES: _scales(records.ticks), _SECONDS: np.array(records.seconds)}
+
+
+def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: Path, records: Records) -> State:
+    """The stored state and `records`, in the ticks of `task`. A field that the file lacks keeps its `fresh` value."""
+    expected = _named(fresh)
+    required = [name for name in expected if name.split(".")[0] in ("best", "best_rank")]
+    arrays = {name: stored.arrays.get(name, array) for name, array in expected.items()}
+    fits = all((x.dtype, x.ndim) == (expected[name].dtype, expected[name].ndim) for name, x in arrays.items())
+    if not fits or not stored.records or any(name not in stored.arrays for name in required):
+        raise unusable(path, "its arrays do not fit this run")
+    state = jax.tree.unflatten(jax.tree.structure(fresh), list(arrays.values()))
+
+    records.rows = list(stored.records)
+    at_even_pace = [stored.search_seconds * (row[0] + 1) / stored.steps for row in records.rows]
+    records.seconds = np.array(stored.arrays.get(_SECONDS, at_even_pace), float).tolist()
+
+    old, new = stored.arrays.get(_SCALES), _scales(task.ticks)
+    if old is None:  # the first files of format 1 do not say
+        old = _first_scales(method, task, state, records.rows[-1])
+    if np.array_equal(old, new) or "objective" in task.settings.functions:
+        return state
+    # The ticks have changed, so the checker ranks the best schedules again. Earlier records are only converted.
+    ranks = np.array([_as_rank(amounts * new) for amounts in _checked_ranks(method, task, state)], np.int32)
+    records.rows = [[row[0], *_as_rank(np.array([*map(from_rank, row[1:])]) / old * new)] for row in stored.records]
+    records.rows[-1][1:] = min(ranks.tolist())
+    return state._replace(best_rank=Rank(*ranks.T))
+
+
+def _first_scales(method: Method, task: Task, state: State, record: list[int]) -> np.ndarray:
+    """Those of ticks that hold every sum. Rounded ones were once far coarser, which the last record then shows."""
+    ticks = to_ticks(task.instance, task.settings.objective_for(task.instance))
+    _, value, _ = min(_checked_ranks(method, task, state).tolist())
+    share = record[2] / (value * ticks.value_scale) if value else 1
+    return _scales(ticks) * (share if 0 < share < 0.5 else 1)
+
+
+def _checked_ranks(method: Method, task: Task, state: State) -> np.ndarray:
+    return np.array([method.schedule(task, best).rank for best in np.asarray(state.best)], float)
+
+
+def _named(state: State) -> dict[str, np.ndarray]:
+    arrays = {jax.tree_util.keystr(path).lstrip("."): x for path, x in jax.tree.flatten_with_path(state)[0]}
+    return {_STORED_AS.get(name, name): x for name, x in arrays.items()}
+
+
+def _scales(ticks: Ticks) -> np.ndarray:
+    return np.array([ticks.scale, ticks.value_scale, ticks.scale], float)
+
+
+def _as_rank(ticks: np.ndarray) -> list[int]:
+    """Rounded, but an amount above 0 stays so."""
+    return [to_rank(max(amount, int(amount > 0))) for amount in ticks.tolist()]

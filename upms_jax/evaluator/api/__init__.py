@@ -1,0 +1,1 @@
+"""The public functions `evaluate`, `simulate`, `prepare` and `decode`."""

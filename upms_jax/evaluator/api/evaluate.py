@@ -1,0 +1,243 @@
+"""The public population evaluator."""
+
+import dataclasses
+from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import ArrayLike
+
+from upms_jax.evaluator.api.chromosomes import as_machines, as_population, not_a_permutation, require_permutations
+from upms_jax.evaluator.api.prepare import as_problems, require_exact
+from upms_jax.evaluator.api.programs import MEMBER, Members, Output, Program, Scores, Shared, checked, unchecked
+from upms_jax.evaluator.api.tracing import trace
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.decoder import Decoder, ObjectiveFunction
+from upms_jax.evaluator.packed.tables import PackedTables, build_tables
+from upms_jax.evaluator.problem import Problem, Timing
+from upms_jax.evaluator.rules import RULES, Option, Rule
+from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.evaluator.xla.blocks import tuning
+from upms_jax.evaluator.xla.varying import inside_shard_map, varying_like
+from upms_jax.model.errors import InputError, require_choice
+from upms_jax.model.instance import Instance, require_rule
+from upms_jax.model.objectives import MAKESPAN, parse_objective
+from upms_jax.runtime.backend import fused_loops, start_jax
+
+SPLIT_FACTOR = 8  # a whole call costs far more to share out than a generation does
+
+
+def evaluate(
+    instance: Instance | Problem,
+    population: ArrayLike,
+    rule: str | Rule = "processing",
+    *,
+    objective: str | ObjectiveFunction | None = None,
+    exact: bool = True,
+) -> Scores:
+    """Decode each row of `population` with a dispatching rule, and score its schedule.
+
+    Works inside `jit`, `vmap`, `scan` and `shard_map`, where traced rows cannot be checked and must be permutations.
+
+    Args:
+        instance: An instance, or a problem from `prepare`. Stacked scenarios add a first axis to the scores.
+        population: Permutations of the job indices, [member, job].
+        rule: `processing`, `completion`, `sequence`, or a function from an `Option` to its cost. Each job goes to the
+            eligible machine with the least cost. Ties go to the lowest index, and NaN loses to every number.
+        objective: A name or a sum of terms in place of the instance's objective, or a function from the problem
+            and one member's `Timing` to a number. Lower is better, and NaN becomes infinity.
+        exact: Whether to refuse an instance whose worst schedule would pass int32. Otherwise its times are rounded.
+
+    Returns:
+        Each member's value and overrun.
+
+    Example:
+        >>> import upms_jax
+        >>> instance = upms_jax.Instance([[4, 6], [5, 7]])
+        >>> upms_jax.evaluate(instance, [[0, 1], [1, 0]], lambda option: option.end).value.tolist()
+        [7, 6]
+    """
+    function = objective if callable(objective) else None
+    source = _source(instance, rule, None if callable(objective) else objective, timed=function is not None)
+    require_exact(source.ticks, exact and isinstance(instance, Instance))
+    found = cast(Scores, _run(source, False, population, None, rule, function))
+    # A prepared problem was scaled for its own objective and arrays, which may have been replaced.
+    may_overflow = isinstance(instance, Problem) and function is None and not isinstance(found.value, jax.core.Tracer)
+    if may_overflow and np.asarray(found.value).max() >= NEVER / source.ticks.value_scale * (1 - 1e-6):
+        raise InputError("A value is too large for int32. Prepare the problem for this objective and these times.")
+    return found
+
+
+def simulate(
+    instance: Instance | Problem,
+    population: ArrayLike,
+    rule: str | Rule | None = None,
+    *,
+    machines: ArrayLike | None = None,
+    exact: bool = True,
+) -> Timing:
+    """Decode each row of `population`, and give every job's machine and times.
+
+    Works inside `jit`, `vmap`, `scan` and `shard_map`, where traced rows and machines cannot be checked.
+
+    Args:
+        instance: An instance, or a problem from `prepare`. Stacked scenarios add a first axis to the times.
+        population: Permutations of the job indices, [member, job].
+        rule: As for `evaluate`. The default is `processing`.
+        machines: In place of a rule, each job's machine: [member, job], or [job] for all members.
+        exact: Whether to refuse an instance whose times would pass int32. Otherwise they are rounded.
+
+    Returns:
+        `machine`, `setup_start`, `start` and `end`, each [member, job] by job index.
+
+    Example:
+        >>> import upms_jax
+        >>> timing = upms_jax.simulate(upms_jax.Instance([[4, 6], [5, 7]]), [[1, 0]], "completion")
+        >>> timing.machine.tolist(), timing.end.tolist()
+        ([[1, 0]], [[6, 5]])
+    """
+    if rule is not None and machines is not None:
+        raise InputError("simulate was given both a rule and machines. Leave one of them out.")
+    rule = "processing" if rule is None else rule
+    source = _source(instance, rule, None, timed=True)
+    require_exact(source.ticks, exact and isinstance(instance, Instance))
+    return cast(Timing, _run(source, True, population, machines, rule, None))
+
+
+class _Source(NamedTuple):
+    """An instance's ticks, the tables that the device reads, and the copies of those on each set of devices."""
+
+    ticks: Ticks
+    tables: PackedTables | Problem
+    placed: dict[Mesh | None, PackedTables | Problem]
+
+
+_sources: WeakKeyDictionary[Instance, dict[tuple[str | None, str | None, bool], _Source]] = WeakKeyDictionary()
+
+
+def _source(instance: Instance | Problem, rule: str | Rule, objective: str | None, timed: bool) -> _Source:
+    """With `timed`, jobs' times are wanted and no sum of terms, so only the times need fit."""
+    start_jax()
+    if isinstance(instance, Problem):
+        instance = _checked_problem(instance, rule, objective)
+        return _Source(instance._ticks, instance, {})
+    if not isinstance(instance, Instance):
+        raise InputError("Give an Instance, or a problem from upms_jax.prepare. A list of instances needs prepare.")
+    if not callable(rule):
+        require_rule(instance, rule)
+    name = None if callable(rule) or timed else rule
+    known, key = _sources.setdefault(instance, {}), (name, objective, timed)
+    if not isinstance(objective, str | None) or key not in known:
+        wanted = MAKESPAN.name if timed else instance.resolve_objective(objective)
+        ticks = to_ticks(instance, wanted, for_search=False, bound_sums=not timed, every_field=name is None)
+        packs = name is not None and Decoder(name).packs(ticks)
+        tables = jax.tree.map(lambda x: x[0], build_tables([ticks], str(name)) if packs else as_problems([ticks]))
+        known[key] = _Source(ticks, tables, {})
+    return known[key]
+
+
+def _checked_problem(problem: Problem, rule: str | Rule, objective: str | None) -> Problem:
+    ticks = problem._ticks
+    if not callable(rule):
+        require_choice("rule", rule, tuple(RULES))
+    if (
+        rule == "sequence"
+        and not isinstance(ticks.horizon, jax.core.Tracer)
+        and np.min(np.asarray(ticks.horizon)) >= NEVER - 1
+    ):
+        raise InputError("The sequence rule fills each machine up to the horizon, and this problem has none. Give one.")
+    if objective is None:
+        return problem
+    wanted = parse_objective(objective)
+    for term in wanted.terms:
+        if term.due and ticks.due is None:
+            raise InputError(f"{term.name} needs due dates. Add them, or choose another objective.")
+    return dataclasses.replace(problem, _ticks=dataclasses.replace(ticks, objective=wanted))
+
+
+def _run(
+    source: _Source,
+    timed: bool,
+    population: ArrayLike,
+    machines: ArrayLike | None,
+    rule: str | Rule,
+    objective: ObjectiveFunction | None,
+) -> Output:
+    ticks, tables = source.ticks, source.tables
+    if ticks.processing.ndim > 2:
+        return jax.vmap(lambda p: _run(_Source(p._ticks, p, {}), timed, population, machines, rule, objective))(tables)
+    rows = as_population(population, len(ticks.processing))
+    members = Members(rows, None if machines is None else as_machines(machines, len(rows), ticks.eligible))
+    program = Program(timed, rule, objective, ticks.scale, ticks.value_scale, jax.default_backend())
+    program, shared = _with_traced_functions(program, tables)
+    if not inside_shard_map() and not any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((shared, members))):
+        with jax.ensure_compile_time_eval():
+            return _run_checked(program, shared, members, source.placed)
+    if not isinstance(rows, jax.core.Tracer):
+        require_permutations(rows)
+    if inside_shard_map():
+        shared, members = jax.tree.map(jax.numpy.asarray, (shared, members))
+        members = varying_like(members, (shared, members))
+        # Traced apart, a function would not know which of its values vary between devices.
+        return dataclasses.replace(program, rule=rule, objective=objective)(shared, members)[0]
+    return unchecked(program)(shared, members)
+
+
+def _with_traced_functions(program: Program, tables: PackedTables | Problem) -> tuple[Program, Shared]:
+    rule, objective, shared = program.rule, program.objective, Shared(tables, [], [])
+    if isinstance(tables, PackedTables):
+        return program, shared
+    ticks = tables._ticks
+
+    def problem_and_timing() -> tuple[Problem, Timing]:
+        option, jobs = _any_option(ticks), len(ticks.processing)
+        return tables, Timing._make(jax.ShapeDtypeStruct((jobs,), getattr(option, f).dtype) for f in Timing._fields)
+
+    if callable(rule):
+        traced, constants = trace(rule, "rule", ticks.signature, lambda: (_any_option(ticks),))
+        program, shared = dataclasses.replace(program, rule=traced), shared._replace(rule=constants)
+    if callable(objective):
+        shapes = ticks.signature, jax.tree.structure(tables)  # a problem may or may not hold its flat setups
+        traced, constants = trace(objective, "objective", shapes, problem_and_timing)
+        program, shared = dataclasses.replace(program, objective=traced), shared._replace(objective=constants)
+    return program, shared
+
+
+def _any_option(ticks: Ticks) -> Option:
+    """The shapes and types of what a user's rule is given."""
+    index, number, flag = (jax.ShapeDtypeStruct((), dtype) for dtype in (np.int32, np.float32, bool))
+    times = Option._make([index if ticks.scale == 1 else number] * len(Option._fields))
+    weight = index if ticks.weight is None or ticks.weight_scale == 1 else number
+    return times._replace(job=index, machine=index, previous=index, weight=weight, forbidden=flag)
+
+
+def _run_checked(
+    program: Program, shared: Shared, members: Members, placed: dict[Mesh | None, PackedTables | Problem]
+) -> Output:
+    """Run concrete arrays on as many devices as pay, and refuse a row that is no permutation."""
+    rows, (count, jobs) = members.population, members.population.shape
+    committed = isinstance(rows, jax.Array) and rows.committed
+    home = next(iter(rows.devices())) if committed else None
+    platform = home.platform if home else program.platform
+    most = min(count, count * jobs // (SPLIT_FACTOR * tuning(platform).split_genes))
+    devices = jax.local_devices(backend=platform)[: max(1, most)]
+    mesh = None
+    if len(devices) > 1 or (committed and len(rows.devices()) > 1):
+        mesh = Mesh(np.array(devices), (MEMBER,))
+        if spare := -count % len(devices):
+            members = jax.tree.map(lambda x: x.__array_namespace__().pad(x, ((0, spare), (0, 0))), members)
+        members = jax.device_put(members, NamedSharding(mesh, PartitionSpec(MEMBER)))
+    if mesh not in placed:
+        placed[mesh] = jax.device_put(shared.tables, mesh and NamedSharding(mesh, PartitionSpec()))
+    if platform != program.platform:
+        program = dataclasses.replace(program, platform=platform)
+    with fused_loops(platform):
+        output, valid = checked(program, mesh)(shared._replace(tables=placed[mesh]), members)
+    if not np.asarray(valid)[:count].all():
+        raise not_a_permutation(int(np.asarray(valid).argmin()), jobs)
+    if mesh is None and not committed:
+        return output
+    # By way of the host: arrays that are tied to no device mix with any other array of the caller's.
+    return jax.device_put(jax.tree.map(lambda x: np.asarray(x)[:count], output))

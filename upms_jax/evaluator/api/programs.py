@@ -1,0 +1,131 @@
+"""The compiled programs behind `evaluate` and `simulate`: `vmap` over members, in blocks, on one device or several."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax.sharding import Mesh, PartitionSpec
+from jaxtyping import Array, ArrayLike, Bool, Integer, Num
+
+from upms_jax.evaluator import dispatch as step
+from upms_jax.evaluator import terms as scores
+from upms_jax.evaluator.api.tracing import Traced
+from upms_jax.evaluator.decoder import Decoder, DecoderTables, ObjectiveFunction, timing_of
+from upms_jax.evaluator.packed import any_rule
+from upms_jax.evaluator.packed.tables import PackedTables
+from upms_jax.evaluator.problem import Problem, Timing, in_units
+from upms_jax.evaluator.rules import Rule
+from upms_jax.evaluator.xla.batching import in_turn
+from upms_jax.evaluator.xla.blocks import in_blocks, split
+from upms_jax.evaluator.xla.sets import is_permutation
+
+MEMBER = "member"
+FEW_MEMBERS = 16  # fewer do not fill a vector register
+
+
+class Scores(NamedTuple):
+    """Each member's objective value, and by how much it breaks the hard rules, such as the horizon. 0 is feasible.
+
+    They are int32 where the instance holds whole numbers, and otherwise float32 made from exact ticks.
+    """
+
+    value: Num[Array, " member"]
+    overrun: Num[Array, " member"]
+
+
+class Shared(NamedTuple):
+    """What all members read: the instance, and the arrays that the user's rule and objective close over."""
+
+    tables: PackedTables | Problem
+    rule: list[ArrayLike]
+    objective: list[ArrayLike]
+
+
+class Members(NamedTuple):
+    population: Integer[Array, "member job"]
+    machines: Integer[Array, "member job"] | None
+
+
+Output: TypeAlias = Scores | Timing
+
+
+@dataclass(frozen=True)
+class Program:
+    """All that shapes the compiled code, but for the shapes of the arguments."""
+
+    timed: bool  # gives the Timing, and not the Scores
+    rule: str | Traced | Rule
+    objective: Traced | ObjectiveFunction | None
+    scale: float
+    value_scale: float
+    platform: str
+
+    def __call__(self, shared: Shared, members: Members) -> tuple[Output, Bool[Array, " member"]]:
+        """The output, and whether each row is a permutation."""
+        count, jobs = members.population.shape
+        blocks, size = split(count, jobs, self.platform)
+        padded = jax.tree.map(lambda x: jnp.pad(x, ((0, blocks * size - count), (0, 0))), members)
+
+        def whole() -> Output:
+            tables = _fastest(shared.tables, count if members.machines is None else 0)
+            return in_blocks(lambda member: self._output(shared, tables, *member), padded, size)
+
+        # A loop over scenarios pays where each fills a block, and would stop an objective's gradients.
+        output = in_turn(whole, self.platform) if count >= FEW_MEMBERS and not shared.objective else whole()
+        valid = in_blocks(partial(is_permutation, platform=self.platform), padded.population, size)
+        return jax.tree.map(lambda x: x[:count], (output, valid))
+
+    def _output(
+        self,
+        shared: Shared,
+        tables: DecoderTables,
+        order: Integer[Array, " job"],
+        machines: Integer[Array, " job"] | None,
+    ) -> Output:
+        rule = self.rule.closed_over(shared.rule) if isinstance(self.rule, Traced) else self.rule
+        objective = (
+            self.objective.closed_over(shared.objective) if isinstance(self.objective, Traced) else self.objective
+        )
+        decoder, problem = Decoder(rule, objective=objective), shared.tables
+        if isinstance(problem, PackedTables) or isinstance(tables, PackedTables):
+            rank = decoder.rank(tables, order, self.platform)
+            return Scores(in_units(rank.value, self.value_scale), in_units(rank.overrun, self.scale))
+        ticks = problem._ticks
+        shop, jobs = (
+            decoder.dispatch(tables, order, self.platform) if machines is None else step.assign(ticks, order, machines)
+        )
+        if self.timed:
+            return timing_of(ticks, jobs)
+        rank = scores.rank(ticks, shop, jobs)
+        if objective is None:
+            return Scores(in_units(rank.value, self.value_scale), in_units(rank.overrun, self.scale))
+        value = decoder.users_value(problem, timing_of(ticks, jobs))
+        value = jnp.where(jnp.isnan(value), jnp.inf, value) if jnp.issubdtype(value.dtype, jnp.floating) else value
+        return Scores(value, in_units(rank.overrun, self.scale))
+
+
+def _fastest(tables: PackedTables | Problem, members: int) -> DecoderTables:
+    """If flat ticks have to copy the setups, they pay only where the members read about as many."""
+    if isinstance(tables, PackedTables):
+        return tables
+    ticks = tables._ticks
+    cheap = tables._flat_setups is not None or ticks.setup.size < 16 * members * ticks.processing.size
+    pays = cheap and members >= FEW_MEMBERS and ticks.features <= any_rule.FEATURES
+    return any_rule.flattened(ticks, tables._flat_setups) if pays else ticks
+
+
+@lru_cache(maxsize=128)
+def unchecked(program: Program) -> Callable[[Shared, Members], Output]:
+    return jax.jit(lambda shared, members: program(shared, members)[0])
+
+
+@lru_cache(maxsize=128)
+def checked(program: Program, mesh: Mesh | None) -> Callable[[Shared, Members], tuple[Output, Bool[Array, " member"]]]:
+    """With a mesh, the members are split over it by rows, and no device talks to another."""
+    if mesh is None:
+        return jax.jit(program.__call__)
+    specs = PartitionSpec(), PartitionSpec(MEMBER)
+    return jax.jit(jax.shard_map(program.__call__, mesh=mesh, in_specs=specs, out_specs=specs[1], check_vma=False))

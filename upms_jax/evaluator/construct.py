@@ -1,0 +1,93 @@
+"""The dispatching step in NumPy, for single chromosomes on the host: first schedules, warm starts and the winner."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from upms_jax.evaluator.place import append, empty_shop, offered, option_on
+from upms_jax.evaluator.rules import Option, named_rule
+from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.model.objectives import TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME
+
+Sequences = list[list[int]]
+
+
+class Dispatched(NamedTuple):
+    """Each machine's jobs, and the order in which all were placed. Where machines are coupled, that fixes the times."""
+
+    sequences: Sequences
+    order: list[int]
+
+
+def dispatch_in_order(
+    ticks: Ticks, order: Iterable[int], rule: str, fallback: str = "completion", machines: Sequence[int] | None = None
+) -> Dispatched:
+    """Append each job to the machine that `rule` prefers, or to its entry of `machines` if that is not -1."""
+    cost_of, shop = named_rule(rule, fallback), empty_shop(ticks)
+    every_machine = np.arange(ticks.available.size, dtype=np.int32)
+    placed = Dispatched([[] for _ in every_machine], [])
+    for job in _after_predecessors(ticks, np.fromiter(order, np.int32)):
+        options = option_on(ticks, shop, job, every_machine)
+        k = -1 if machines is None else machines[job]
+        if k < 0:
+            k = int(np.where(offered(ticks, job, options.forbidden), cost_of(options), 2**31 - 1).argmin())
+        shop = append(ticks, shop, Option(*[x[k] if x.ndim else x for x in options]))
+        placed.sequences[k].append(int(job))
+        placed.order.append(int(job))
+    return placed
+
+
+def _after_predecessors(ticks: Ticks, order: Int[np.ndarray, " job"]) -> Int[np.ndarray, " job"]:
+    """As `step.after_predecessors`."""
+    if ticks.predecessors is None:
+        return order
+    (jobs, depth), turn = ticks.predecessors, np.argsort(order)
+    for job in np.argsort(depth):
+        turn[job] = max(turn[job], turn[jobs[job]].max())
+    return order[np.lexsort((depth[order], turn[order]))]
+
+
+def completed(ticks: Ticks, start: Sequence[Sequence[int]], order: Sequence[int] | None = None) -> Dispatched:
+    """A whole schedule that keeps the machines of `start` and their `order`, followed by the jobs that it lacks."""
+    machines = [-1] * len(ticks.processing)
+    for k, sequence in enumerate(start):
+        for job in sequence:
+            machines[job] = k
+    if order is None:
+        order = [job for _, job in sorted((i / len(jobs), job) for jobs in start for i, job in enumerate(jobs))]
+    kept, new = (job for job in order if machines[job] >= 0), (j for j in _urgent_first(ticks) if machines[j] < 0)
+    return dispatch_in_order(ticks, (*kept, *new), "completion", machines=machines)
+
+
+def first_schedules(ticks: Ticks) -> list[Dispatched]:
+    """A few quick schedules of different characters."""
+    urgent = _urgent_first(ticks)
+    longest = np.argsort(-_shortest_times(ticks), kind="stable")
+    plans = [(urgent, "completion"), (longest, "completion")]
+    if ticks.objective[TOTAL_MACHINE_TIME] or ticks.objective[TOTAL_SETUP_TIME]:
+        plans.append((urgent, "processing"))
+    if not ticks.by_job and ticks.setup.any():
+        # Families in batches: all of a family at once, and a few rounds of all families.
+        for rounds in (1, 4):
+            period = np.arange(urgent.size) * rounds // urgent.size
+            plans.append((urgent[np.lexsort((ticks.setup_class[urgent], period))], "completion"))
+    return [dispatch_in_order(ticks, order, rule) for order, rule in plans]
+
+
+def _shortest_times(ticks: Ticks) -> Float[np.ndarray, " job"]:
+    return np.where(ticks.eligible, ticks.processing, np.inf).min(axis=1)
+
+
+def _urgent_first(ticks: Ticks) -> Int[np.ndarray, " job"]:
+    """Jobs by due date, by time over weight, or by release: whichever the objective rewards."""
+    shortest = _shortest_times(ticks)
+    urgency = ready = np.zeros(len(shortest)) if ticks.release is None else ticks.release.min(axis=1)
+    if any(term.due for term in ticks.objective.terms) and ticks.due is not None:
+        urgency = ticks.due
+    elif any(term.weighted for term in ticks.objective.terms) and ticks.weight is not None:
+        ready, urgency = 0 * ready, ready + shortest * ticks.weight.mean() / (ticks.weight + 1e-9)
+    for limit in (ticks.latest_end, ticks.pinned_start):
+        urgency = urgency if limit is None else np.minimum(urgency, limit - shortest)
+    return np.lexsort((ready, urgency))

@@ -1,0 +1,1 @@
+"""From an instance to whole ticks that fit int32. NumPy alone."""

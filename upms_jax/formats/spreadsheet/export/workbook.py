@@ -1,0 +1,225 @@
+"""An instance as a planner's workbook, which reads back as the same problem."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime, time, timedelta
+from itertools import groupby
+
+import numpy as np
+
+from upms_jax.formats.files import packed_for, write_atomic
+from upms_jax.formats.json.instance import format_of
+from upms_jax.formats.spreadsheet.export.setups_table import is_plain, setups_sheet
+from upms_jax.formats.spreadsheet.files.writing import OutputCell, OutputSheet, workbook_bytes
+from upms_jax.formats.spreadsheet.headers.vocabulary import PROCESSING_COLUMNS
+from upms_jax.formats.spreadsheet.plant.processing import NO_TIME
+from upms_jax.formats.spreadsheet.plant.shifts_and_downtime import DAY, WEEK, WEEKDAYS
+from upms_jax.formats.spreadsheet.tables.values import DECIMALS, TYPED_DECIMALS
+from upms_jax.formats.text import PathLike, located, notify, shown
+from upms_jax.model.arguments.constraints import Resource
+from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
+from upms_jax.model.instance import Instance
+
+Rows = list[Sequence[OutputCell]]
+_SHORT_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "days"}
+
+
+def write_plant(instance: Instance, path: PathLike) -> None:
+    """Write the tables that `instance` needs. The workbook has format 2 only if format 1 cannot hold it."""
+    plant = _PlantWriter(instance)
+    with located(shown(path)):
+        sheets = list(plant.sheets())
+        data = workbook_bytes(sheets)
+    cells = (cell for sheet in sheets for row in sheet.rows for cell in row if isinstance(cell, float))
+    if any(round(cell, TYPED_DECIMALS) != float(f"{cell:.14g}") for cell in cells):
+        notify(f"{shown(path)}: times with over six decimals are rounded when it is read. JSON keeps them.")
+    write_atomic(path, packed_for(path, [data]))
+
+
+class _PlantWriter:
+    def __init__(self, instance: Instance) -> None:
+        self.instance = instance
+        self.unit = f" ({_SHORT_UNITS[instance.time_unit]})" if instance.time_unit else ""
+        resources = instance.resources or ()
+        # Resources keep their order, so the crews are those up to the first that is none.
+        self.crews = next((index for index, r in enumerate(resources) if not _is_crew(r)), len(resources))
+        self.tools = [r for r in resources[self.crews :] if _is_tool(r)]
+
+    def sheets(self) -> Iterator[OutputSheet]:
+        resources, (shifts, period) = self.instance.resources or (), self._shifts()
+        tables = {
+            "Jobs": self._jobs(),
+            "Processing": self._processing(),
+            "Setups": setups_sheet(self.instance, self.unit),
+            "Machines": self._machines(),
+            "Shifts": shifts,
+            "Downtime": self._downtime(),
+            "Crews": self._resources(resources[: self.crews], True),
+            "Tools": self._resources(resources[self.crews :], False),
+            "Resource demands": self._demands([r for r in resources[self.crews :] if not _is_tool(r)]),
+            "Settings": self._settings(period),
+        }
+        return (OutputSheet(name, rows) for name, rows in tables.items() if len(rows) > 1)
+
+    def _moment(self, number: float | None) -> OutputCell:
+        """A date where that reads back exactly, and otherwise the number."""
+        start, unit = self.instance.plan_start, self.instance.time_unit
+        if number is None or math.isnan(number):
+            return None
+        seconds = round(number * SECONDS_PER_UNIT[unit or "minutes"])
+        is_exact = seconds % 60 == 0 and abs(seconds) < 1e9 and self._in_unit(seconds) == number
+        dated = start is not None and is_exact and 1950 < start.year < 9000 and not start.microsecond
+        return start + timedelta(seconds=seconds) if start and dated else float(number)
+
+    def _in_unit(self, seconds: float) -> float:
+        unit = self.instance.time_unit or "minutes"
+        return round(seconds / SECONDS_PER_UNIT[unit], DECIMALS[unit])
+
+    def _table(self, columns: dict[str, Sequence[OutputCell] | None], moments: tuple[str, ...] = ()) -> Rows:
+        """The columns that hold something. Those of `moments` get the unit if they hold plain numbers."""
+        filled = {name: cells for name, cells in columns.items() if cells and any(c is not None for c in cells)}
+        header = [
+            name + self.unit * (name in moments and any(isinstance(cell, float) for cell in cells))
+            for name, cells in filled.items()
+        ]
+        return [header, *zip(*filled.values(), strict=True)]
+
+    def _moments(self, numbers: Sequence[float | None] | np.ndarray | None) -> list[OutputCell] | None:
+        return None if numbers is None else [self._moment(number) for number in numbers]
+
+    def _jobs(self) -> Rows:
+        i = self.instance
+        needs = [[(r.name, r.demand[j, 0]) for r in self.tools if r.demand[j, 0]] for j in range(i.n_jobs)]
+        columns: dict[str, Sequence[OutputCell] | None] = {
+            "job": i.jobs,
+            "family": i.family,
+            "release": self._moments(i.release if i.release is not None and i.release.ndim == 1 else None),
+            "due": self._moments(i.due),
+            "weight": None if i.weight is None else i.weight.tolist(),
+            "latest end": self._moments(i.latest_end),
+            "pausable": None if i.pausable is None else ["yes" if may else "no" for may in i.pausable],
+            "pinned machine": [pin.machine if pin else None for pin in i.pinned or ()],
+            "pinned start": self._moments([pin.start if pin else None for pin in i.pinned or ()]),
+            "after": [_joined(names) for names in i.predecessors or ()],
+            "tool": [_joined([name if n == 1 else f"{n} x {name}" for name, n in own]) for own in needs],
+        }
+        return self._table(columns, ("release", "due", "latest end", "pinned start"))
+
+    def _processing(self) -> Rows:
+        i = self.instance
+        release = i.release if i.release is not None and i.release.ndim == 2 else None
+        if release is None and all(is_plain(name, PROCESSING_COLUMNS) for name in i.machines):
+            times = np.where(i.eligible, i.processing, None).tolist()  # type: ignore[call-overload]
+            return [[f"job{self.unit}", *i.machines], *([job, *row] for job, row in zip(i.jobs, times, strict=True))]
+        jobs, machines = np.nonzero(i.eligible)
+        columns: dict[str, Sequence[OutputCell] | None] = {
+            "job": [i.jobs[j] for j in jobs],
+            "machine": [i.machines[k] for k in machines],
+            "time": i.processing[jobs, machines].tolist(),
+            "release": self._moments(None if release is None else release[jobs, machines]),
+        }
+        return self._table(columns, ("time", "release"))
+
+    def _machines(self) -> Rows:
+        i = self.instance
+        columns: dict[str, Sequence[OutputCell] | None] = {"machine": i.machines}
+        columns["available from"] = self._moments(i.available_from)
+        columns["initial family"] = i.initial_family if i.family_setup is not None else None
+        return self._table(columns, ("available from",))
+
+    def _shifts(self) -> tuple[Rows, float | None]:
+        """The rows, by the clock if they repeat weekly, and otherwise with the period for Settings."""
+        shifts, start = self.instance.shifts, self.instance.plan_start
+        if shifts is None or not any(shifts.hours):
+            return [], None
+        spans = self._for_machines([hours or () for hours in shifts.hours])
+        seconds = SECONDS_PER_UNIT[self.instance.time_unit or "minutes"]
+        times = [(round(begin * seconds / 60) * 60, round(end * seconds / 60) * 60) for _, begin, end in spans]
+        by_clock = all(
+            (self._in_unit(a), self._in_unit(b)) == span[1:] and b - a <= DAY
+            for (a, b), span in zip(times, spans, strict=True)
+        )
+        if start is None or start.second or shifts.period * seconds != WEEK or not by_clock:
+            return [("machine", f"from{self.unit}", f"to{self.unit}"), *spans], shifts.period
+        days: dict[tuple[str | None, time, time], list[int]] = {}
+        for (machine, *_), pair in zip(spans, times, strict=True):
+            begin, end = (start + timedelta(seconds=offset) for offset in pair)
+            days.setdefault((machine, begin.time(), end.time()), []).append(begin.weekday())
+        rows = [(machine, _days_text(own), f"{a:%H:%M}", f"{b:%H:%M}") for (machine, a, b), own in days.items()]
+        return [("machine", "days", "from", "to"), *rows], None
+
+    def _downtime(self) -> Rows:
+        spans = self._for_machines(self.instance.downtime or ())
+        # An empty stop is written in numbers, since two equal dates would be taken for a slip.
+        rows = [(name, *(map(self._moment, pair) if pair[0] < pair[1] else pair)) for name, *pair in spans]
+        unit = self.unit * any(isinstance(cell, float) for row in rows for cell in row)
+        return [("machine", f"from{unit}", f"to{unit}"), *rows]
+
+    def _for_machines(self, spans: Sequence[Sequence[tuple[float, float]]]) -> list[tuple[str | None, float, float]]:
+        if spans and all(own == spans[0] for own in spans):
+            return [(None, *span) for span in spans[0]]
+        return [(name, *span) for name, own in zip(self.instance.machines, spans, strict=False) for span in own]
+
+    def _resources(self, resources: Sequence[Resource], crews: bool) -> Rows:
+        served = [[self.instance.machines[k] for k in np.flatnonzero(r.demand[0])] for r in resources if crews]
+        free = ["; ".join(f"{t:.15g}" for t in r.available_from) if any(r.available_from) else None for r in resources]
+        columns: dict[str, Sequence[OutputCell] | None] = {
+            "name": [r.name for r in resources],
+            "capacity": [r.capacity for r in resources],
+            "during": [r.during for r in resources],
+            "machines": [None if len(names) == self.instance.n_machines else _joined(names) for names in served],
+            f"available from{self.unit}": free,
+        }
+        return self._table(columns)
+
+    def _demands(self, resources: Sequence[Resource]) -> Rows:
+        rows: Rows = [("name", "job", "machine", "demand")]
+        for resource in resources:
+            for job, own in zip(self.instance.jobs, resource.demand.tolist(), strict=True):
+                pairs = [(None, own[0])] if len(set(own)) == 1 else list(zip(self.instance.machines, own, strict=True))
+                rows += [(resource.name, job, machine, units) for machine, units in pairs if units]
+        return rows
+
+    def _settings(self, period: float | None) -> Rows:
+        i, version = self.instance, format_of(self.instance)
+        start: str | datetime | None = i.plan_start
+        if i.plan_start is not None and (i.plan_start.tzinfo or i.plan_start.year < 1950):
+            start = i.plan_start.isoformat(timespec="seconds")
+        horizon = self._moment(i.horizon)
+        rows: Rows = [
+            ("setting", "value"),
+            ("plan start", start),
+            ("time unit", i.time_unit),
+            ("objective", i.objective),
+            ("horizon" + self.unit * isinstance(horizon, float), horizon),
+            (
+                "default setup",
+                0 if i.setup is None and i.family_setup is None and i.initial_setup is not None else None,
+            ),
+            ("shift period", period),
+            ("zero", NO_TIME if version > 1 and (i.processing == 0).any() else None),
+            ("format", version),
+        ]
+        return [row for row in rows if row[1] is not None]
+
+
+def _is_crew(resource: Resource) -> bool:
+    demand = resource.demand
+    return resource.during == "setup" and bool(demand.max() == 1 and (demand == demand[:1]).all())
+
+
+def _is_tool(resource: Resource) -> bool:
+    """Whether the jobs can name it in their column "tool"."""
+    return bool((resource.demand == resource.demand[:, :1]).all()) and not set(resource.name) & set("\n;,|/+&")
+
+
+def _joined(names: Sequence[str]) -> str | None:
+    return (
+        next(mark for mark in (", ", "; ", "\n") if mark[0] not in "".join(names) or mark == "\n").join(names) or None
+    )
+
+
+def _days_text(days: list[int]) -> str:
+    """Such as "Mon-Wed, Sat"."""
+    runs = [[day for _, day in run] for _, run in groupby(enumerate(sorted(set(days))), lambda pair: pair[1] - pair[0])]
+    return ", ".join("-".join(WEEKDAYS[day][:3].title() for day in sorted({run[0], run[-1]})) for run in runs)

@@ -1,0 +1,117 @@
+"""What tables, columns and settings may be called. For any other name, users have --column and --sheet."""
+
+from upms_jax.formats.spreadsheet.headers.words import Vocabulary
+
+
+def _vocabulary(**phrases: str) -> Vocabulary:
+    return {role: tuple(text.split(", ")) for role, text in phrases.items()}
+
+
+TABLES = _vocabulary(
+    Jobs="jobs, orders, work orders, production orders, order lines, tasks, batches, lots",
+    Processing="processing, processing times, process times, run times, times, durations, routings, "
+    "rates, production rates, run rates, processing rates, speeds",
+    Setups="setups, setup times, changeovers, changeover times, setup matrix, changeover matrix",
+    Machines="machines, lines, resources, work centers, work centres, equipment",
+    Shifts="shifts, shift times, shift plan, shift calendar, working hours",
+    Downtime="downtime, maintenance, holidays",
+    Crews="crews, setup crews",
+    Tools="tools, moulds, molds",
+    Demands="resource demands",
+    Settings="settings, options, parameters",
+)
+FORMAT_2_TABLES = ("Shifts", "Downtime", "Crews", "Tools", "Demands")
+
+MACHINE = _vocabulary(machine="machine, line, resource, work center, work centre, equipment")
+NOTE = _vocabulary(note="note, meaning, reason, comment, description")
+UNIT = _vocabulary(unit="unit of measure, uom, time unit, rate unit, quantity unit")
+RULE_COLUMNS = _vocabulary(
+    latest_end="latest end, latest finish, hard deadline",
+    pausable="pausable, may pause, can pause, interruptible",
+    pinned_machine="pinned machine, fixed machine, pinned to",
+    pinned_start="pinned start, fixed start",
+    predecessors="after, predecessors, depends on",
+    tool="tool, mould, mold",
+)
+JOB_COLUMNS = (
+    _vocabulary(
+        job="job, order, work order, production order, wo, task, batch, lot",
+        family="family, product family, setup family, setup group, product group, group, product type, "
+        "product, item, article, sku",
+        release="release, released, ready, earliest start, earliest, not before, arrival, available from",
+        due="due, deadline, delivery, due by, needed by, required by, promised",
+        weight="weight, importance, penalty, priority, prio",
+        rank="rank, priority rank",
+        quantity="quantity, qty, order quantity, order qty, amount, volume, units, pieces, batch size, lot size",
+    )
+    | RULE_COLUMNS
+    | UNIT
+)
+MACHINE_COLUMNS = MACHINE | _vocabulary(
+    available_from="available from, available, availability, free from, ready, start, busy until",
+    initial_family="initial family, current family, last family, start family, starting family, "
+    "initial product, current product, last product, set up for, family, product",
+)
+PROCESSING_COLUMNS = (
+    JOB_COLUMNS
+    | MACHINE
+    | _vocabulary(
+        time="time, processing, process time, run time, duration, minutes, hours, seconds",
+        rate="rate, production rate, run rate, speed, throughput, output",
+        unit_time="time per unit, unit time, cycle time, time per piece",
+    )
+)
+SETUP_COLUMNS = (
+    MACHINE
+    | _vocabulary(
+        before="from, from to, previous, prev, before, predecessor",
+        after="to, next, after, successor",
+        time="time, setup, changeover, duration, minutes, hours, seconds",
+        family=", ".join((*JOB_COLUMNS["family"], *JOB_COLUMNS["job"])),
+    )
+    | UNIT
+)
+PERIOD_COLUMNS = MACHINE | NOTE | _vocabulary(start="from, start, begin, shift start", end="to, end, until, shift end")
+DOWNTIME_COLUMNS = PERIOD_COLUMNS | _vocabulary(date="date")
+SHIFT_COLUMNS = PERIOD_COLUMNS | _vocabulary(days="days, weekdays, day of week", note="note, shift, comment")
+RESOURCE_COLUMNS = NOTE | _vocabulary(
+    name="name, crew, tool, mould, mold, resource",
+    capacity="capacity, count, quantity, qty, size, people, copies",
+    during="during",
+    available_from="available from",
+    machine="machines, lines, machines served, serves",
+)
+DEMAND_COLUMNS = _vocabulary(name="name, crew, tool, resource", job="job, order", machine="machine", demand="demand")
+SCHEDULE_COLUMNS = (
+    {"job": JOB_COLUMNS["job"]}
+    | MACHINE
+    | _vocabulary(setup_start="setup start", setup_end="setup end", start="start, begin", end="end, finish")
+    | _vocabulary(paused="paused", kept="kept", replanned_at="replanned at")
+)
+SETTINGS_COLUMNS = NOTE | _vocabulary(setting="setting, option, parameter, key, name", value="value", unit="unit")
+SETTINGS = _vocabulary(
+    plan_start="plan start, start, planning start",
+    time_unit="time unit, unit",
+    objective="objective, goal",
+    horizon="horizon, plan end",
+    default_setup="default setup, default changeover",
+    zero="zero",
+    shift_period="shift period",
+    decimal="decimal, decimal mark, decimal separator",
+    date_order="date order",
+    column="column",
+    sheet="sheet",
+    format="format",
+)
+# The meanings that --column accepts.
+PLANT_COLUMNS = (
+    PROCESSING_COLUMNS,
+    SETUP_COLUMNS,
+    MACHINE_COLUMNS,
+    SHIFT_COLUMNS,
+    DOWNTIME_COLUMNS,
+    RESOURCE_COLUMNS,
+    DEMAND_COLUMNS,
+)
+# These headers can mean something else, so the user is told how they were read.
+DOUBTFUL = {"available", "availability", "availabletime", "deliverytime", "amount", "penalty", "output"}

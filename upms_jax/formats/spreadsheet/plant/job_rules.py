@@ -1,0 +1,84 @@
+"""The hard rules of single jobs: latest ends, pauses, pins and predecessors."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from upms_jax.formats.spreadsheet.cells.names import Names
+from upms_jax.formats.spreadsheet.headers.renames import IGNORE, column_flag
+from upms_jax.formats.spreadsheet.headers.words import fold
+from upms_jax.formats.spreadsheet.plant.jobs import Jobs
+from upms_jax.formats.spreadsheet.tables.name_lists import NOTHING, find_name, split_names
+from upms_jax.formats.spreadsheet.tables.table import Column
+from upms_jax.formats.spreadsheet.tables.values import Values
+from upms_jax.model.arguments.constraints import Pin
+from upms_jax.model.errors import quoted
+
+ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
+
+
+def read_job_rules(jobs: Jobs, machines: Names, eligible: NDArray[np.bool_]) -> dict[str, Any]:
+    """The arguments of `Instance` for these rules. Each is None if no job has it."""
+    return {
+        "latest_end": jobs.deadlines("latest_end", "Add a time to allow part of the day."),
+        "pausable": jobs.collect("pausable", read_answer),
+        "pinned": _pins(jobs, machines, eligible),
+        "predecessors": _predecessors(jobs),
+    }
+
+
+def read_answer(values: Values, row: int, column: Column) -> bool | None:
+    text = values.table.text(row, column, "answer")
+    if text and fold(text) not in ANSWERS:
+        raise values.table.error(row, column, f"{quoted(text)} is neither yes nor no. Enter one of them.")
+    return ANSWERS.get(fold(text))
+
+
+def _pins(jobs: Jobs, machines: Names, eligible: NDArray[np.bool_]) -> list[Pin | None] | None:
+    def machine(values: Values, row: int, column: Column) -> int | None:
+        name = values.table.text(row, column, "machine")
+        if not machines.has(name) and fold(name) in NOTHING:
+            return None
+        return find_name(values.table, row, column, name, machines, "machine")
+
+    def start(values: Values, row: int, column: Column) -> float | None:
+        if (time := values.deadline(row, column)) is not None and time < 0:
+            raise values.table.error(row, column, "this is before the plan starts. Move it, or the plan start.")
+        return time
+
+    none = [None] * len(jobs.names)
+    on, starts = jobs.collect("pinned_machine", machine) or none, jobs.collect("pinned_start", start) or none
+    for values in jobs.tables_with("pinned_start"):
+        values.mention_bare_dates(values.table.require("pinned_start"), "Add the time at which the job must start.")
+    pins: list[Pin | None] = []
+    for job, (k, time) in enumerate(zip(on, starts, strict=True)):
+        if k is None and time is not None:
+            if eligible[job].sum() > 1:
+                raise jobs.error(
+                    job, 'has a pinned start, and could run on several machines. Enter its "pinned machine".'
+                )
+            k = int(eligible[job].argmax())
+        if k is not None and not eligible[job, k]:
+            raise jobs.error(
+                job, f"is pinned to {quoted(machines.names[k])}, where it has no time. Enter one, or move it."
+            )
+        pins.append(None if k is None else Pin(machines.names[k], time))
+    return pins if any(pins) else None
+
+
+def _predecessors(jobs: Jobs) -> list[tuple[str, ...] | None] | None:
+    def earlier(values: Values, row: int, column: Column) -> tuple[str, ...] | None:
+        table, known = values.table, jobs.names
+        names = split_names(table.text(row, column, "job"), known)
+        for name in (name for name in names if not known.has(name)):
+            job = next(known.names[source.jobs_of[row][0]] for source in jobs.sources if source.values is values)
+            raise table.error(
+                row,
+                column,
+                f"job {quoted(job)} comes after {quoted(name)}, and there is no such job.{known.hint(name)} Remove "
+                f"the name if that job is done, or give {column_flag(column.header, IGNORE)}.",
+            )
+        return tuple(known.names[find_name(table, row, column, name, known, "job")] for name in names) or None
+
+    return jobs.collect("predecessors", earlier)

@@ -1,0 +1,1 @@
+"""A schedule as a table, written and read back."""

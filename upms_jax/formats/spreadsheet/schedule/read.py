@@ -1,0 +1,134 @@
+"""Reading a schedule back, perhaps after a planner has edited it.
+
+The rows and the starts both give each machine's order. Where they differ, the one that the planner changed counts,
+and a notice says which that was.
+"""
+
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from upms_jax.checker.plan import NamedPlan
+from upms_jax.formats.options import ReadOptions
+from upms_jax.formats.spreadsheet.cells.names import Names
+from upms_jax.formats.spreadsheet.files.books import open_book
+from upms_jax.formats.spreadsheet.files.sheets import Sheet, listed, text_of
+from upms_jax.formats.spreadsheet.headers.vocabulary import SCHEDULE_COLUMNS
+from upms_jax.formats.spreadsheet.headers.words import key
+from upms_jax.formats.spreadsheet.plant.job_rules import read_answer
+from upms_jax.formats.spreadsheet.plant.settings_table import require_format
+from upms_jax.formats.spreadsheet.schedule.stated_times import StatedTimes, Times
+from upms_jax.formats.spreadsheet.tables.table import Column, Table
+from upms_jax.formats.text import PathLike, notify, shown
+from upms_jax.model.errors import InputError, quoted
+from upms_jax.model.instance import Instance
+from upms_jax.model.schedule import Replan
+
+
+class ScheduleRow(NamedTuple):
+    """A row. `retimed` says that its start is not the one that was written."""
+
+    row: int
+    job: str
+    machine: str
+    times: Times
+    retimed: bool
+
+    @property
+    def start(self) -> float | None:
+        return self.times[1]
+
+
+def read_timed_schedule(path: PathLike, instance: Instance, options: ReadOptions) -> NamedPlan:
+    """The table by name, with its times counted from the plan start of `instance`, which may lack some names."""
+    sheet = _schedule_sheet(Path(path), options.encoding)
+    sheet.renames.add(options.column)
+    table = Table(sheet, SCHEDULE_COLUMNS, ("job",))
+    job_column, machine_column = table.require("job"), table.require("machine")
+    # The last job may really be called "Total".
+    table.rows += [r for r in table.skipped if r > table.top and table.cell(r, job_column) in instance.jobs]
+    jobs, machines, stated = Names(instance.jobs), Names(instance.machines), StatedTimes(table, instance, options)
+
+    def name(row: int, column: Column, known: Names) -> str:
+        text, cell = table.name(row, column, column.role or ""), table.cell(row, column)
+        index = known.exact.get(getattr(cell, "whole", cell if isinstance(cell, str) else text))
+        index = known.find(text) if index is None else index
+        return text if index is None else known.names[index]
+
+    entries, misfit = [], False
+    for row in table.rows:
+        job, machine = name(row, job_column, jobs), name(row, machine_column, machines)
+        j, k = jobs.exact.get(job), machines.exact.get(machine)
+        times, retimed = stated.read(row, j)
+        entries.append(ScheduleRow(row, job, machine, times, retimed))
+        misfit |= retimed or None in times or (j is not None and not stated.fits(row, j, *times[1:], machine=k))
+    orders, disputed = _orders(table, entries)
+    return NamedPlan(
+        {machine: [entry.job for entry in order] for machine, order in orders.items()},
+        {entry.job: entry.times for entry in entries},
+        replan=_replan(table, stated, entries),
+        edited=misfit or disputed or any(map(_overlaps, orders.values())),
+    )
+
+
+def _schedule_sheet(path: Path, encoding: str | None) -> Sheet:
+    sources = open_book(path, encoding)
+    named = {key(source.name): source for source in sources}
+    if not sources or path.is_dir():
+        raise InputError(f"{shown(path)}: there is no schedule here. Name a .csv or .xlsx file with one.")
+    if "summary" in named and len(sources) > 1:
+        summary = named["summary"].load()
+        for row in range(len(summary.rows)):
+            if summary.cell(row, 0) == "format":
+                require_format(summary.where, text_of(summary.cell(row, 1)))
+    return named.get("schedule", sources[0]).load()
+
+
+def _orders(table: Table, entries: list[ScheduleRow]) -> tuple[dict[str, list[ScheduleRow]], bool]:
+    """Each machine's rows in the order that counts, and whether that goes against their starts."""
+    by_rows: dict[str, list[ScheduleRow]] = {}
+    for entry in entries:
+        by_rows.setdefault(entry.machine, []).append(entry)
+    # Sorting by another column scatters a machine's rows, and moving a few by hand does not.
+    grouped = len(by_rows) == sum(1 for _ in groupby(entry.machine for entry in entries))
+    rows_count = grouped and not any(entry.retimed for entry in entries)
+    orders, disputed = dict(by_rows), []
+    for machine, rows in by_rows.items():
+        timed = [entry for entry in rows if entry.start is not None]
+        by_start = sorted(timed, key=lambda entry: entry.start or 0)
+        if by_start == timed:
+            continue
+        disputed.append(machine)
+        if rows_count:
+            continue
+        if len(timed) < len(rows):
+            entry = next(entry for entry in rows if entry.start is None)
+            raise table.error(
+                entry.row,
+                None,
+                f"job {quoted(entry.job)} has no start, and the rows of {quoted(machine)} are not in the "
+                "order of their starts. Enter its start, or clear all starts to go by the rows.",
+            )
+        orders[machine] = by_start
+    differ = f"{table.where}: on {listed(disputed)} the order of the rows is not that of the starts."
+    if disputed and rows_count:
+        notify(f"{differ} No start was changed, so the rows count. To go by the starts, sort the rows by them.")
+    elif disputed:
+        notify(f"{differ} The starts count. To go by the rows, delete the columns of start times.")
+    return orders, bool(disputed) and rows_count
+
+
+def _overlaps(order: list[ScheduleRow]) -> bool:
+    """A job that was moved to an equally fast machine shows only by running at the same time as another."""
+    return any((second.times[0] or 0) < (first.times[2] or 0) - 1e-9 for first, second in pairwise(order))
+
+
+def _replan(table: Table, stated: StatedTimes, entries: list[ScheduleRow]) -> Replan | None:
+    moment, kept = table.find("replanned_at"), table.find("kept")
+    nows = {stated.time(row, moment) for row in table.rows} - {None}
+    if moment is None or not nows:
+        return None
+    if len(nows) > 1:
+        raise table.error(table.top, moment, "the rows give different moments. Enter the same in all, or clear them.")
+    names = tuple(entry.job for entry in entries if kept and read_answer(stated.values, entry.row, kept))
+    return Replan(nows.pop() or 0, names)

@@ -1,0 +1,134 @@
+"""The random part of moves that does not depend on the schedule. It is drawn once, on the host, into tables.
+
+The search then picks a row for each batch, which is quicker to run, and to compile, than drawing 32 moves. It turns the
+row's places round the sequence by a random share, or the tables would hold only some of a long sequence's moves.
+"""
+
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Float, Int, Int16
+
+from upms_jax.evaluator.arrays import AnyArray
+from upms_jax.methods.anneal.layout import SHORTLISTS
+from upms_jax.methods.draws import fold_in
+
+BATCH, ROWS, PARTNERS = 32, 256, 64  # moves in a row, rows, and choices of a partner for each row
+NEIGHBOURS = 32  # of each job
+NONE = -1  # as a partner, a place or a rank
+WHOLE = 2**14  # as a length: all the jobs that there are
+PLACE_BITS = 15  # a place is a share of a sequence, in so many bits
+
+# Shares of the batches.
+ONE_MACHINE = 0.03  # besides those whose job draws the machine that it is on
+TO_NEIGHBOUR = 0.3  # where there are setups
+ANY_MACHINE = 0.08  # not one from the job's shortlist
+TO_ANY_PLACE, TAILS = 0.18, 0.04
+WHOLE_RUNS = 0.15  # where setups go by family
+BY_SETUPS = 0.8  # of those on one machine, where there is a table of successors
+# Shares of the moves in a batch.
+SWAPS_BETWEEN, SWAPS_WITHIN, FROM_THE_JOB = 0.6, 0.2, 0.9
+# Means of exponential draws, which are rounded down.
+EXTRA_LENGTH, SHIFT, OFFSET, NEIGHBOUR_OFFSET, NEIGHBOUR_RANK, SUCCESSOR_RANK = 0.8, 1.2, 1.7, 0.8, 12, 5
+RUN_LENGTH = 4.0  # instead of `EXTRA_LENGTH`, before the cuts move to whole runs
+
+
+class Shapes(NamedTuple):
+    """What is known of each move in a batch before the schedule is. A field that does not apply is `NONE`."""
+
+    length: AnyArray
+    other_length: AnyArray
+    offset: AnyArray  # of the other string: from the first on one machine, and otherwise from the target
+    shift: AnyArray = NONE  # of the first string from the batch's job, between two machines
+    place: AnyArray = NONE  # of the first string, on one machine
+    other_place: AnyArray = NONE  # instead of `offset`
+    first_rank: AnyArray = NONE  # of the successors that give the second cut and the third, in or-3opt
+    second_rank: AnyArray = NONE
+    whole_runs: AnyArray = 0  # if 1, each cut moves back to where its family's run begins
+
+
+class ShapeTables(NamedTuple):
+    partners: Int16[AnyArray, "*instance row choice"]  # columns of `ExchangeTables.partners`
+    shapes: Int16[AnyArray, "*instance row 2 field move"]  # on one machine, and between two
+
+
+class _Draws:
+    """Each call gives new random numbers, `width` for each row. They are the same in every version of NumPy."""
+
+    def __init__(self) -> None:
+        self._streams = count()
+
+    def uniform(self, width: int = BATCH) -> Float[np.ndarray, "row width"]:
+        bits = fold_in(fold_in(np.uint32(0), next(self._streams)), np.arange(ROWS * width))
+        return (bits.reshape(ROWS, width) + 0.5) / 2**32
+
+    def happens(self, share: float, width: int = BATCH) -> Bool[np.ndarray, "row width"]:
+        return self.uniform(width) < share
+
+    def below(self, limit: int, width: int = BATCH) -> Int[np.ndarray, "row width"]:
+        return (limit * self.uniform(width)).astype(int)
+
+    def geometric(self, mean: float, width: int = BATCH) -> Int[np.ndarray, "row width"]:
+        return (-mean * np.log(self.uniform(width))).astype(int)
+
+    def either_way(self, mean: float) -> Int[np.ndarray, "row move"]:
+        return np.where(self.happens(0.5), -1, 1) * self.geometric(mean)
+
+    def log_uniform(self, limit: float) -> Int[np.ndarray, "row move"]:
+        """From 1 up to `limit`, as often in each octave."""
+        return (min(limit, WHOLE / 2) ** self.uniform()).astype(int)
+
+
+def shape_tables(
+    jobs: int, machines: int, candidates: int, *, setups: bool, families: bool, successors: bool
+) -> ShapeTables:
+    """`candidates` is the length of a shortlist."""
+    draws = _Draws()
+    to_neighbour = draws.happens(TO_NEIGHBOUR * setups, 1)
+    quicker = np.minimum(draws.below(candidates, PARTNERS), draws.below(candidates, PARTNERS))
+    listed = draws.below(SHORTLISTS, PARTNERS) * candidates + quicker
+    unlisted = SHORTLISTS * candidates + draws.below(machines, PARTNERS)
+    partners = np.select(
+        [draws.happens(ONE_MACHINE, PARTNERS), to_neighbour, draws.happens(ANY_MACHINE, PARTNERS)],
+        [NONE, draws.geometric(NEIGHBOUR_RANK, PARTNERS) % NEIGHBOURS, NEIGHBOURS + unlisted],
+        NEIGHBOURS + listed,
+    )
+    runs = draws.happens(WHOLE_RUNS * families, 1)
+    kinds = _within(draws, jobs / machines, successors), _between(draws, to_neighbour, runs)
+    shapes = np.stack(
+        [np.stack(np.broadcast_arrays(*kind._replace(whole_runs=runs)), axis=1) for kind in kinds], axis=1
+    )
+    return ShapeTables(partners.astype(np.int16), shapes.astype(np.int16))
+
+
+def _within(draws: _Draws, sequence: float, successors: bool) -> Shapes:
+    """A block of any length goes any distance, or two short strings swap places. Or the whole batch is or-3opt."""
+    swaps, by_setups = draws.happens(SWAPS_WITHIN), draws.happens(BY_SETUPS * successors, 1)
+    length = np.where(swaps, 1 + draws.geometric(EXTRA_LENGTH), draws.log_uniform(sequence / 2 + 2))
+    other_length, gap = swaps * (1 + draws.geometric(EXTRA_LENGTH)), draws.log_uniform(sequence + 2)
+    return Shapes(
+        length,
+        other_length,
+        offset=np.where(draws.happens(0.5), length + gap, -gap - other_length),
+        place=draws.below(2**PLACE_BITS),
+        other_place=np.where(by_setups, draws.below(2**PLACE_BITS), NONE),
+        first_rank=np.where(by_setups, draws.geometric(SUCCESSOR_RANK) % NEIGHBOURS, NONE),
+        second_rank=np.where(by_setups, draws.geometric(SUCCESSOR_RANK) % NEIGHBOURS, NONE),
+    )
+
+
+def _between(draws: _Draws, to_neighbour: Bool[np.ndarray, "row 1"], runs: Bool[np.ndarray, "row 1"]) -> Shapes:
+    """Short strings or whole tails, from around the job and from around the target."""
+    tails, shift = draws.happens(TAILS, 1), draws.either_way(SHIFT)
+    beside_neighbour = draws.below(2) + draws.either_way(NEIGHBOUR_OFFSET)
+    length, other_length = (
+        1 + np.where(runs, draws.geometric(RUN_LENGTH), draws.geometric(EXTRA_LENGTH)) for _ in range(2)
+    )
+    return Shapes(
+        np.where(tails, WHOLE, length),
+        np.where(tails, WHOLE, draws.happens(SWAPS_BETWEEN) * other_length),
+        offset=np.where(to_neighbour, beside_neighbour, shift + draws.either_way(OFFSET)),
+        shift=np.where(to_neighbour & draws.happens(FROM_THE_JOB), 0, shift),
+        other_place=np.where(~to_neighbour & draws.happens(TO_ANY_PLACE, 1), draws.below(2**PLACE_BITS), NONE),
+    )

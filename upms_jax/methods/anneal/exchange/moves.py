@@ -1,0 +1,109 @@
+"""Drawing a batch of candidate moves. Every move exchanges two strings of jobs, of which one may be empty.
+
+That covers moving a job or a block, swapping, or-3opt on one machine, and CROSS exchange and the exchange of tails
+between two. All moves of a batch concern the same one or two machines, so that they can be timed together.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Int32, UInt16, UInt32
+
+from upms_jax.evaluator.xla.indexing import at, running_maximum, unfused
+from upms_jax.methods.anneal.exchange.calendar import Scalar
+from upms_jax.methods.anneal.exchange.move_shapes import NEIGHBOURS, NONE, PARTNERS, PLACE_BITS, ROWS, Shapes
+from upms_jax.methods.anneal.exchange.solution import Solution, place_of
+from upms_jax.methods.anneal.exchange.tables import ExchangeTables
+from upms_jax.methods.anneal.layout import job_of
+
+Slots = Int32[Array, " move"]
+
+
+class Strings(NamedTuple):
+    """The slots from `first` up to `first_end`, and from `second` up to `second_end`. On one machine, in that order."""
+
+    first: Int32[Array, "*move"]
+    first_end: Int32[Array, "*move"]
+    second: Int32[Array, "*move"]
+    second_end: Int32[Array, "*move"]
+
+
+class Moves(NamedTuple):
+    first_machine: Scalar
+    second_machine: Scalar
+    strings: Strings
+
+
+def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, ""]) -> Moves:
+    """Moves from around a job to around a target: its neighbour, or the same place on another machine."""
+    row, choice = (bits >> 24).astype(jnp.int32) & ROWS - 1, (bits >> 16).astype(jnp.int32) & PARTNERS - 1
+    job = 1 + ((bits & 0xFFFF) * tables.jobs.astype(jnp.uint32) >> 16).astype(jnp.int32)
+    a, slot = b, target = place_of(solution, job)
+    if len(solution.size) > 1:
+        column = at(tables.shapes.partners, row, choice).astype(jnp.int32)
+        partner = at(tables.partners, job, jnp.maximum(column, 0)).astype(jnp.int32)
+        machine, beside = place_of(solution, jnp.where(column < NEIGHBOURS, partner, job))
+        b = jnp.where(column == NONE, a, jnp.where(column < NEIGHBOURS, machine, partner))
+        level = 1 + lax.div(slot * at(solution.size, b), at(solution.size, a) + 1)
+        target = jnp.where(column < NEIGHBOURS, beside, level)
+
+    def shapes() -> Shapes:
+        """Read inside each branch. Passed to it, every field would be copied."""
+        drawn = Shapes(*at(tables.shapes.shapes, row, (a != b).astype(jnp.int32)).astype(jnp.int32))
+        turned = drawn.place + (bits >> 1).astype(jnp.int32) & 2**PLACE_BITS - 1
+        return drawn._replace(place=jnp.where(drawn.place == NONE, NONE, turned))
+
+    def around() -> Strings:
+        return _around(shapes(), slot, target, at(solution.size, a), at(solution.size, b))
+
+    if (successors := tables.successors) is not None:
+        by_setups = shapes().first_rank[0] != NONE
+        return Moves(a, b, lax.cond(by_setups, lambda: _by_setups(shapes(), successors, solution, a), around))
+    strings = unfused(around, a)
+    if tables.families:
+        strings = lax.cond(shapes().whole_runs[0] == 1, lambda: _whole_runs(solution, a, b, strings), lambda: strings)
+    return Moves(a, b, strings)
+
+
+def _around(shapes: Shapes, slot: Scalar, target: Scalar, count: Scalar, other_count: Scalar) -> Strings:
+    """Strings from near `slot` and near `target`, or from the places that the shapes name."""
+    within = shapes.place != NONE
+    begin = jnp.where(within, 1 + (shapes.place * count >> PLACE_BITS), slot + shapes.shift)
+    other = jnp.where(within, begin, target) + shapes.offset
+    other = jnp.where(shapes.other_place == NONE, other, 1 + (shapes.other_place * (other_count + 1) >> PLACE_BITS))
+    ours, theirs = (begin, begin + shapes.length), (other, other + shapes.other_length)
+    cuts = (jnp.where(within & (shapes.offset < 0), y, x) for x, y in zip(ours + theirs, theirs + ours, strict=True))
+    stops = count + 1, count + 1, other_count + 1, other_count + 1
+    return Strings(*(lax.clamp(jnp.int32(1), cut, stop) for cut, stop in zip(cuts, stops, strict=True)))
+
+
+def _whole_runs(solution: Solution, a: Scalar, b: Scalar, strings: Strings) -> Strings:
+    """Each cut moved back to where the run of its family begins. A string that held a run's last job then holds all."""
+    families = jnp.stack([at(solution.entries, a), at(solution.entries, b)]) >> 16
+    slots = jnp.arange(families.shape[1], dtype=jnp.int32)[None]
+    changes = jnp.where(families != jnp.roll(families, 1, axis=1), slots, 1)
+    begins = running_maximum(changes)
+    return Strings(*(at(begins, side, cut) for side, cut in zip((0, 0, 1, 1), strings, strict=True)))
+
+
+def _by_setups(
+    shapes: Shapes, successors: UInt16[Array, "machine job_and_rank"], solution: Solution, k: Scalar
+) -> Strings:
+    """Neighbouring strings change places (or-3opt), so that two of the three new setups are among the shortest."""
+    stop = at(solution.size, k) + 1
+    x = 1 + (shapes.place * (stop - 1) >> PLACE_BITS)
+
+    def next_cut(cut: Slots, rank: Slots) -> Slots:
+        """Where the job before `cut` finds a short setup. Going round from `x`, the cuts must come in order."""
+        job = job_of(at(solution.entries, k, cut - 1))
+        machine, found = place_of(solution, at(successors, k, job * NEIGHBOURS + rank).astype(jnp.int32))
+        far, further = (jnp.where(y < x, y + stop, y) - x for y in (cut, found))
+        anywhere = far + 1 + (shapes.other_place * (stop - far - 1) >> PLACE_BITS)
+        further = jnp.where((machine == k) & (further > far), further, anywhere)
+        return jnp.where(x + further > stop, x + further - stop, x + further)
+
+    y = next_cut(x, shapes.first_rank)
+    z = next_cut(y, shapes.second_rank)
+    first, last = jnp.minimum(x, jnp.minimum(y, z)), jnp.maximum(x, jnp.maximum(y, z))
+    return Strings(first, x + y + z - first - last, x + y + z - first - last, last)

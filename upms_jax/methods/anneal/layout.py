@@ -1,0 +1,58 @@
+"""What the tables of both searches share. Jobs and setup classes count from 1, and 0 is "no job"."""
+
+import numpy as np
+from jaxtyping import Array, Float, Int32, Integer, UInt16
+
+from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.methods.draws import fold_in
+
+CANDIDATES = 5  # machines on a shortlist
+SHORTLISTS = 16  # of each job
+SPREAD = 0.2  # typical steps by which a slower machine is still often preferred for a shortlist
+
+
+def entries(ticks: Ticks) -> Int32[np.ndarray, " job"]:
+    """Each job as a sequence holds it: `class << 16 | job`, which spares a look-up for every setup."""
+    jobs = np.arange(1, len(ticks.setup_class) + 1)
+    return ((ticks.setup_class.astype(np.uint32) + 1) << 16 | jobs).astype(np.int32)
+
+
+def job_of(entry: Int32[Array, "*shape"]) -> Int32[Array, "*shape"]:
+    return entry & 0xFFFF
+
+
+def capacity(count: int) -> int:
+    """Steps fall between the round numbers that plants tend to have. Padding costs memory, but no time."""
+    size = 180
+    while size < count:
+        size = 2 * size if size < 720 else size * 5 // 4
+    return size
+
+
+def aligned_zeros(size: int, dtype: np.dtype) -> Integer[np.ndarray, " size"]:
+    """On a 64-byte boundary, where all CPU devices share the array instead of each taking a copy."""
+    memory = np.zeros(size + 32, dtype)
+    skip = -memory.ctypes.data % 64 // dtype.itemsize
+    return memory[skip : skip + size]
+
+
+def likely_steps(ticks: Ticks) -> Float[np.ndarray, "job machine"]:
+    """Processing plus a setup such as a good schedule has: a low one, among a machine's few jobs."""
+    n, m = ticks.eligible.shape
+    sample = ticks.setup[:, :: ticks.setup.shape[1] // 32 + 1]
+    low = min(sample.shape[1] - 1, 1 + sample.shape[1] * m // (n + m))
+    setups = np.partition(sample, low, axis=1)[:, low].T[ticks.setup_class]
+    return np.where(ticks.eligible, ticks.processing + setups.astype(float), np.inf)
+
+
+def shortlists(steps: Float[np.ndarray, "job machine"], typical: float) -> UInt16[np.ndarray, "padded list candidate"]:
+    """Sets of machines for each job, the quick ones first and most often, and now and then any eligible one."""
+    n, m = steps.shape
+    lists = np.zeros((capacity(n + 1), SHORTLISTS, min(m, CANDIDATES)), np.uint16)
+    for number in range(SHORTLISTS):
+        uniform = (fold_in(fold_in(np.uint32(0), number), np.arange(n * m)).reshape(n, m) + 0.5) / 2**32
+        spread = typical * SPREAD * 1.5 ** max(0, number - SHORTLISTS + 6)
+        noisy = steps + spread * np.log(-np.log(uniform))
+        order = np.argsort(noisy, axis=1, kind="stable")[:, :CANDIDATES]
+        lists[1 : n + 1, number] = np.where(np.take_along_axis(steps, order, axis=1) < np.inf, order, order[:, :1])
+    return lists

@@ -1,0 +1,70 @@
+"""Greedy insertion with blinks: putting one job back at its cheapest position."""
+
+from functools import partial
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Int32
+
+from upms_jax.evaluator.terms import WORST
+from upms_jax.evaluator.xla.blocks import each
+from upms_jax.evaluator.xla.indexing import take
+from upms_jax.methods.anneal.ruin import costs
+from upms_jax.methods.anneal.ruin import sequences as edit
+from upms_jax.methods.anneal.ruin.costs import BARRED, CostWeights
+from upms_jax.methods.anneal.ruin.move_draws import InsertionDraws
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Scalar, Solution, body, positions
+from upms_jax.methods.anneal.ruin.tables import RuinTables
+
+NOISE = 3  # temperatures, at most, between the machines that compete for a job
+
+
+def insert(
+    tables: RuinTables,
+    weights: CostWeights,
+    solution: Solution,
+    entry: Scalar,
+    home: Scalar,
+    draws: InsertionDraws,
+    platform: str,
+) -> tuple[Solution, Bool[Array, ""]]:
+    """Score every position on a shortlist of machines, which includes `home`. Also says if all of them were full."""
+    machines = edit.shortlist(tables, entry, draws.shortlist)
+    machines = jnp.where((positions(machines) == machines.size - 1) & (machines != home).all(), home, machines)
+
+    def best_on(k: Scalar) -> Int32[Array, "4"]:
+        """The cost, the position and the two new setups of the best insertion on one machine."""
+        padded, column = edit.sequence_of(solution, k), edit.column_of(tables, entry, k)
+        count, before = take(solution.totals[COUNT], k), take(solution.totals[COMPLETION], k)
+        cost_of = partial(costs.cost_delta, tables, weights, take(weights.time, k), before)
+        into, out = edit.insertion_setups(tables, k, padded, column)
+
+        here, position = draws.on_machine(k), positions(into)
+        free = (position <= count) & (~here.blinks(position) | (count == 0))
+        if tables.timed:
+            deltas = cost_of(costs.timed_insertion(padded, column, into, out))
+            key, at = _least(_in_order(lax.bitcast_convert_type(deltas, jnp.int32)), free, here.tie_order)
+            cost = lax.bitcast_convert_type(_in_order(key), jnp.float32)
+        else:
+            added, at = _least(costs.local_insertion(body(padded), column, into, out), free, here.tie_order)
+            cost = cost_of(before + added)
+        cost = (cost + costs.weigh(weights.temperature * (NOISE / 256), here.noise)).astype(jnp.int32)
+        return jnp.stack([jnp.where(count < position.size, cost, BARRED), at, take(into, at), take(out, at)])
+
+    options = each(best_on, machines, platform)
+    chosen = lax.argmin(options[:, 0], 0, jnp.int32)
+    k, (cost, at, into, out) = take(machines, chosen), take(options, chosen)
+    longer = edit.inserted(edit.copy_of_sequence(solution, k), at, edit.column_of(tables, entry, k), into, out)
+    return edit.with_sequence(tables, solution, k, longer), cost == BARRED
+
+
+def _least(cost: Int32[Array, " position"], free: Bool[Array, " position"], tie_order: Scalar) -> tuple[Scalar, Scalar]:
+    """The least cost at a free position, and that position."""
+    cost = jnp.where(free, cost, WORST)
+    least = cost.min()
+    return least, jnp.where(cost == least, positions(cost) ^ tie_order, BARRED).min() ^ tie_order
+
+
+def _in_order(bits: Int32[Array, "*shape"]) -> Int32[Array, "*shape"]:
+    """A float's bits as a whole number of the same order, and back. Only a `min` of whole numbers is vectorised."""
+    return bits ^ (bits >> 31) & WORST

@@ -1,0 +1,76 @@
+"""What ruin and recreate reads, built on the host. Jobs and setup classes count from 1, and 0 is "no job"."""
+
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float32, Int32, Integer, UInt16
+
+from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.xla.indexing import index_type
+from upms_jax.methods.anneal.layout import aligned_zeros, capacity, entries, likely_steps, shortlists
+from upms_jax.model.objectives import Objective
+
+# The fields of a column, which holds one job on one machine. Only instances with releases have the last three.
+ENTRY, SETUP, PROCESSING, EARLIEST_END, END, IDLE = range(6)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class RuinTables:
+    """Arrays are padded to a coarse number of jobs, so that similar instances share compiled code.
+
+    `columns` holds each job as a machine's first: its entry is `class << 16 | job`, and its setup includes
+    the wait for the machine. `pairs` is flat, [class, machine, other class] with `strides`. It gives the setups
+    from and to the other class, as the halves of one number where they fit, or else as two arrays.
+    """
+
+    columns: Int32[Array, "*instance job machine field"]
+    pairs: tuple[Integer[Array, "*instance pair"], ...]
+    strides: Int32[Array, "*instance 2"]
+    shortlists: UInt16[Array, "*instance job shortlist candidate"]
+    horizon: Int32[Array, "*instance"]
+    typical_step: Float32[Array, "*instance"]
+    objective: Objective = field(metadata={"static": True})
+
+    @property
+    def timed(self) -> bool:
+        """Whether jobs have releases, so that what one adds depends on when it runs, and not only on its neighbours."""
+        return self.columns.shape[-1] > EARLIEST_END
+
+
+def build_tables(ticks: Ticks) -> RuinTables:
+    """NumPy arrays with a leading axis of length 1, for the one instance."""
+    n, m = ticks.eligible.shape
+    columns = np.zeros((capacity(n + 1), m, EARLIEST_END if ticks.release is None else IDLE + 1), np.int32)
+    jobs = columns[1 : n + 1]
+    jobs[..., ENTRY] = entries(ticks)[:, None]
+    jobs[..., SETUP] = ticks.initial_setup + ticks.available
+    jobs[..., PROCESSING] = ticks.processing
+    if ticks.release is not None:
+        jobs[..., EARLIEST_END] = ticks.release + ticks.processing
+
+    steps = likely_steps(ticks)
+    typical = max(1.0, float(np.median(steps.min(axis=1))))
+    matrices, classes = len(ticks.setup), ticks.setup.shape[1] + 1
+    arrays = {
+        "columns": columns,
+        "pairs": _pairs(ticks),
+        "strides": np.array([matrices * classes, classes if matrices > 1 else 0], np.int32),
+        "shortlists": shortlists(steps, typical),
+        "horizon": np.int32(ticks.horizon),
+        "typical_step": np.float32(typical),
+    }
+    return RuinTables(**jax.tree.map(lambda x: x[None], arrays), objective=ticks.objective)
+
+
+def _pairs(ticks: Ticks) -> tuple[Integer[np.ndarray, " pair"], ...]:
+    matrices, classes = len(ticks.setup), ticks.setup.shape[1] + 1
+    half = 8 * index_type(int(ticks.setup.max())).itemsize
+    halves, dtype = half < 32, np.dtype(np.uint16 if half == 8 else np.uint32)
+    flats = tuple(aligned_zeros(matrices * capacity(classes) ** 2, dtype) for _ in range(1 if halves else 2))
+    tables = [flat[: matrices * classes**2].reshape(classes, matrices, classes) for flat in flats]
+    for k, setup in enumerate(ticks.setup.view(np.uint32)):
+        for table, part in zip(tables, [setup << half | setup.T] if halves else [setup.T, setup], strict=True):
+            table[1:, k, 1:] = part
+    return flats

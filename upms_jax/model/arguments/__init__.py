@@ -1,0 +1,1 @@
+"""Checking what users pass to `Instance`, with errors that name the entry."""

@@ -1,0 +1,1 @@
+"""What follows from an instance's fields: calendars, setups, precedence and eligibility."""
