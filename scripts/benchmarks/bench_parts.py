@@ -14,6 +14,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib import import_module
 from multiprocessing import get_context
 from pathlib import Path
@@ -26,20 +27,28 @@ from bench_quality import OPTIMAL, Case, Cases, generated, listed, plant, warm_u
 from commands import header, row
 from plants import generate_dated_vallada, with_long_setups
 from upms_jax import Instance
+from upms_jax.methods.anneal.parameters import STRING_EXCHANGES
 
-WHOLE, EXCHANGE = "nothing", "methods.memetic.exchange"
+WHOLE = "nothing"
+ANNEAL = "methods.anneal"
+
+
+def with_parameters(**changes: Any) -> tuple[str, dict[str, Any]]:
+    return f"{ANNEAL}.method", {"STRING_EXCHANGES": replace(STRING_EXCHANGES, **changes)}
+
+
 # For each part: a module of the package, and what to put in the place of its names.
 PARTS: dict[str, tuple[str, dict[str, Any]]] = {
-    WHOLE: (EXCHANGE, {}),
-    "the beam search": ("engine.bound_worker", {"suits": lambda *_: False}),
-    "breeding": (EXCHANGE, {"breeds": lambda _: False}),
-    "crossover": (f"{EXCHANGE}.breeding", {"crossover": lambda ours, *_: ours}),
-    "the distance between members": (f"{EXCHANGE}.control", {"FIRST_RADIUS": 0, "LAST_RADIUS": 0}),
-    "niches": (f"{EXCHANGE}.breeding", {"NICHE_EIGHTHS": 8}),
-    "selection": (f"{EXCHANGE}.control", {"SELECTIONS": 0}),
-    "moves beside a related job": (f"{EXCHANGE}.move_shapes", {"TO_NEIGHBOUR": 0}),
-    "the cost of work": (f"{EXCHANGE}.control", {"MOST_GUIDE": 0.0}),
-    "whole runs": (f"{EXCHANGE}.move_shapes", {"WHOLE_RUNS": 0}),
+    WHOLE: with_parameters(),
+    "the beam search": ("engine.search.bound_worker", {"suits": lambda *_: False}),
+    "breeding": with_parameters(breeds=False),
+    "crossover": (f"{ANNEAL}.breeding", {"crossover": lambda ours, *_: ours}),
+    "the distance between members": with_parameters(first_radius=0, last_radius=0),
+    "niches": with_parameters(niche_eighths=8),
+    "selection": with_parameters(selections=0),
+    "moves beside a related job": (f"{ANNEAL}.exchange.move_shapes", {"TO_NEIGHBOUR": 0}),
+    "the cost of work": with_parameters(work_guide=0.0),
+    "whole runs": (f"{ANNEAL}.exchange.move_shapes", {"WHOLE_RUNS": 0}),
 }
 
 

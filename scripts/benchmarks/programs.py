@@ -12,14 +12,15 @@ from jax.stages import Wrapped
 from jaxtyping import Array, PyTree
 
 import upms_jax
-from plants import generate_plant
+from plants import generate_job_shop, generate_plant
 from upms_jax.bounds.ascent import example
 from upms_jax.engine.device.chunk import chunk_function
 from upms_jax.engine.device.islands import Islands
-from upms_jax.engine.resolve import bounds_sums, implementation, resolve
+from upms_jax.engine.resolve import implementation, resolve, ticks_for
 from upms_jax.evaluator.api import programs as evaluator
+from upms_jax.evaluator.decoder import Decoder
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.protocol import ISLAND, Task
 from upms_jax.methods.settings import Settings
 
@@ -52,6 +53,7 @@ def programs(
         resources=[{"name": "Setters", "capacity": 2, "during": "setup", "demand": 1}],
         predecessors=[[dated.jobs[j - 1]] * (j % 2) for j in range(jobs)],
     )
+    job_shop = generate_job_shop(jobs // 5, 5, 10, seed=1)
     evaluate, search = partial(_evaluate, platform, devices), partial(_search, platform, devices)
     fewer = max(256, population // 16)  # where every job's times are kept
     ga = partial(search, paper, method="ga", population=fewer)
@@ -61,6 +63,8 @@ def programs(
         "evaluate, a user's objective": partial(evaluate, fewer, paper, thrifty, objective=median_end),
         "evaluate, 256 scenarios": partial(evaluate, 256, paper, thrifty, scenarios=256),
         "evaluate, shifts and resources": partial(evaluate, fewer, coupled, "completion"),
+        "evaluate, a job shop": partial(evaluate, fewer, job_shop, "completion"),
+        "ga-dr-c, shifts and resources": partial(search, coupled, method="ga-dr-c", population=fewer),
         "ga-dr-p": partial(search, paper, method="ga-dr-p", population=population, kernel="scan"),
         "ga-dr-p, warp": partial(search, paper, method="ga-dr-p", population=population, kernel="warp"),
         "ga, pmx, insert, tournament": partial(ga, crossover="pmx", mutation="insert", selection="tournament"),
@@ -86,7 +90,7 @@ def _evaluate(
     scenarios: int = 0,
 ) -> Program:
     mesh, tables = Mesh(np.array(devices), (evaluator.MEMBER,)), upms_jax.prepare(instance)
-    if instance.shifts is None and isinstance(rule, str):
+    if isinstance(rule, str) and Decoder(rule).packs(to_ticks(instance, instance.objective)):
         tables = jax.tree.map(lambda x: x[0], build_tables([to_ticks(instance, instance.objective)], rule))
     function = evaluator.checked(evaluator.Program(timed, rule, objective, 1, 1, platform), mesh)
     if scenarios:
@@ -99,7 +103,7 @@ def _evaluate(
 
 def _search(platform: str, devices: Sequence[jax.Device], instance: upms_jax.Instance, **given: object) -> Program:
     settings = resolve(instance, Settings.parse(given | {"islands": len(devices)}), platform, len(devices))
-    task = Task(instance, to_ticks(instance, instance.objective, bound_sums=bounds_sums(instance, settings)), settings)
+    task = Task(instance, ticks_for(instance, settings), settings)
     method = implementation(instance, settings).load()([task], platform, len(devices))
     islands = Islands(method, [task], devices)
     parameters, state, span = islands.arguments([method.init(task, None)], shapes_only=True)

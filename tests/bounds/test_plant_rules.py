@@ -46,7 +46,7 @@ def test_the_least_horizon_is_never_too_long(plant, share):
 
 
 def test_every_feature_and_term_is_covered():
-    assert (proof.SUPPORT.features, proof.SUPPORT.terms) == (set(FEATURES), set(TERMS.values()))
+    assert (proof.SUPPORT.features, set(proof.TERM_BOUNDS)) == (set(FEATURES), set(TERMS.values()))
 
 
 def test_a_feature_that_is_not_declared_gives_no_bound(monkeypatch):

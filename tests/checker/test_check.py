@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from support.oracles import ends_on, score, tiny
 from upms_jax import InputError, Instance, check
-from upms_jax.model.objectives import FORMAT_1_TERMS
+from upms_jax.model.objectives import TERMS
 
 
 @given(st.integers(0, 9999), st.integers(0, 3), st.integers(0, 3), st.sampled_from([None, 30, 60.5]))
@@ -17,7 +17,7 @@ def test_the_checker_equals_the_oracle(seed, decimals, families, horizon):
     sequences = [[], [], []]
     for j in rng.permutation(6):
         sequences[rng.choice(np.flatnonzero(instance.eligible[j]))].append(j)
-    for objective in (term.name for term in FORMAT_1_TERMS):
+    for objective in [name for name, term in TERMS.items() if term.format == 1]:
         schedule = check(instance, sequences, objective)
         overrun, value = score(instance, sequences, objective)
         assert (schedule.overrun, schedule.value) == (float(overrun), float(value))

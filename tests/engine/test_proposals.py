@@ -6,7 +6,7 @@ import pytest
 from upms_jax import Instance, check, solve
 from upms_jax.bounds import Bound
 from upms_jax.engine.search import bound_worker
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.anneal.exchange.method import StringExchange
 from upms_jax.methods.protocol import UNRANKED, Task
 from upms_jax.methods.settings import Settings

@@ -9,7 +9,7 @@ from upms_jax import Instance, check
 from upms_jax.checker.plan import named_plan
 from upms_jax.engine.run import Run
 from upms_jax.engine.warm_start import fit_start, warm_start
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.settings import Settings
 
 

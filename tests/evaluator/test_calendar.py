@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from upms_jax.evaluator.calendar import after, before, breaks_between, build_calendar, fit, worked
+from upms_jax.evaluator.calendar import first_fit, next_working, reached, worked
+from upms_jax.evaluator.ticks.calendars import CalendarShape, breaks_between, build_calendar
+from upms_jax.evaluator.xla.tables import as_tables
 
 PERIOD, SPAN = 12, 400
 shifts = st.lists(st.tuples(st.integers(0, PERIOD - 1), st.integers(1, PERIOD)), min_size=1, max_size=3)
@@ -18,11 +20,15 @@ def intervals(pairs):
 
 
 def answers(calendar, k, time, work):
-    end = after(calendar, k, time, work)
-    return worked(calendar, k, time), end, before(calendar, k, end, work), fit(calendar, k, time, work)
+    done = worked(calendar, k, time)
+    fitting = next_working(calendar, k, first_fit(calendar, k, done, work))
+    return done, reached(calendar, k, done + work), next_working(calendar, k, done), fitting
 
 
-@pytest.mark.parametrize("compute", [answers, jax.jit(answers)], ids=["numpy", "jax"])
+on_a_device = jax.jit(lambda calendar, *given: answers(as_tables(calendar), *given))
+
+
+@pytest.mark.parametrize("compute", [answers, on_a_device], ids=["numpy", "jax"])
 @given(st.none() | shifts, stops)
 def test_equals_counting_ticks(compute, shifts, stops):
     working = np.full(SPAN, shifts is None)
@@ -32,12 +38,25 @@ def test_equals_counting_ticks(compute, shifts, stops):
         working[begin : begin + length] = False
     none = intervals([])
     breaks = none if shifts is None else breaks_between(intervals(shifts), PERIOD)
-    calendar = build_calendar([none, breaks], [none, intervals(stops)], shifts and PERIOD, for_fit=True, size=32)
+    calendar = build_calendar(
+        [none, breaks], [none, intervals(stops)], shifts and PERIOD, CalendarShape(2, 32, 2), for_fit=True
+    )
 
-    time, work = (x.ravel() for x in np.meshgrid(np.arange(130, dtype=np.int32), np.arange(13, dtype=np.int32)))
+    time, work = (x.ravel() for x in np.meshgrid(np.arange(130, dtype=np.int32), np.arange(1, 13, dtype=np.int32)))
     found = np.stack(compute(calendar, np.int32(1), time, work), axis=1).tolist()
-    for t, d, (done, end, latest, start) in zip(time, work, found, strict=True):
+    for t, d, (done, end, begins, start) in zip(time, work, found, strict=True):
         ticks = t + np.flatnonzero(working[t:])[:d]
-        assert (done, end, latest) == (working[:t].sum(), *((ticks[-1] + 1, ticks[0]) if d else (t, t)))
+        assert (done, end, begins) == (working[:t].sum(), ticks[-1] + 1, ticks[0])
         if d <= calendar.longest_shift[1]:
             assert start == next(s for s in range(t, SPAN) if working[s : s + d].all())
+
+
+def test_a_far_off_stop_costs_no_memory_and_changes_no_answer():
+    nights = [(24 * day + 16, 8) for day in range(40)]
+    near, far = (
+        build_calendar([intervals([])], [intervals(stops)], None, CalendarShape(), for_fit=True)
+        for stops in (nights, [*nights, (10**9, 5)])
+    )
+    assert sum(x.nbytes for x in jax.tree.leaves(far)) < 1.1 * sum(x.nbytes for x in jax.tree.leaves(near))
+    time = np.arange(1200, dtype=np.int32)
+    assert np.array_equal(*(answers(calendar, np.int32(0), time, time % 16 + 1) for calendar in (near, far)))

@@ -123,6 +123,13 @@ def test_no_wrapped_numbers():
     assert evaluate(Instance([[2**29], [2**28 + 1]]), [[0, 1]]).value.item() == 2**29 + 2**28 + 1
 
 
+def test_a_value_beyond_int32_is_a_float_made_from_exact_times():
+    # Only the second job is late, by one tick. Rounded times would make that 0, or several ticks.
+    instance = Instance([[2**27 + 1], [2**27 + 3]], due=[2**27 + 1, 2**28 + 3], weight=[10**6, 10**6])
+    scores = evaluate(instance, [[0, 1], [1, 0]], exact=False)
+    assert scores.value.tolist() == pytest.approx([10**6, 10**6 * (2**27 + 3)], rel=1e-6)
+
+
 def test_endless_decimals_are_rounded_finely():
     assert evaluate(Instance([[1 / 3], [2 / 7]]), [[0, 1]]).value.item() == pytest.approx(13 / 21, abs=3e-6)
 

@@ -9,13 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import upms_jax
-from support.plant_oracles import ALL_RULES, MACHINE_RULES, Simulator, random_plan, simulate, tiny_plant
+from support.plant_oracles import ALL_RULES, MACHINE_RULES, Simulator, by_completion, random_plan, simulate, tiny_plant
 from support.populations import shuffled
 from upms_jax.evaluator.api.decode import checked
 from upms_jax.evaluator.construct import completed, first_schedules
 from upms_jax.evaluator.decoder import Decoder
-from upms_jax.evaluator.place import append, empty_shop, option_on
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.place import empty_shop, place
+from upms_jax.evaluator.ticks.convert import to_ticks
 
 EVERY_TERM = (
     "makespan + 0.5*total-machine-time + weighted-tardiness + 2*weighted-completion"
@@ -23,25 +23,6 @@ EVERY_TERM = (
 )
 seeds = st.integers(0, 10**6)
 rules = st.sets(st.sampled_from(sorted(ALL_RULES))) | st.just(ALL_RULES) | st.just(MACHINE_RULES)
-
-
-def after_predecessors(simulator, chromosome):
-    """Each job waits for its last predecessor. Of the jobs that one job frees, the least deep go first."""
-    position = {job: place for place, job in enumerate(chromosome)}
-
-    def key(job):
-        earlier = [key(other) for other in simulator.earlier[job]]
-        return max([position[job], *(k[0] for k in earlier)]), max((k[1] + 1 for k in earlier), default=0)
-
-    return sorted(chromosome, key=key)
-
-
-def by_completion(simulator, chromosome):
-    state = simulator.empty()
-    for job in after_predecessors(simulator, chromosome):
-        states = [simulator.place(state, job, k) for k in simulator.usable[job]]
-        state = min(states, key=lambda state: (state[0][job][1] is None, state[0][job][4]))
-    return state[0]
 
 
 @settings(max_examples=150)
@@ -52,8 +33,7 @@ def test_times_on_the_host(seed, rules, decimals, families):
     ticks, expected = to_ticks(instance, "makespan"), simulate(instance, order, machines, decimals)
     shop = empty_shop(ticks)
     for job in order:
-        option = option_on(ticks, shop, np.int32(job), np.int32(machines[job]))
-        shop = append(ticks, shop, option)
+        shop, option = place(ticks, shop, np.int32(job), np.int32(machines[job]))
         times = (option.setup_start, option.start, option.end)
         assert tuple(Fraction(int(time), int(ticks.scale)) for time in times) == expected.times[job]
     assert shop.free.max() <= ticks.longest - 2 * instance.n_jobs - 2

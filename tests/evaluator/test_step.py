@@ -13,8 +13,7 @@ from support.populations import shuffled
 from upms_jax.evaluator.decoder import Decoder
 from upms_jax.evaluator.packed.decoder import decode
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.terms import rank
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 
 CASES = [
     ("processing", "completion", "total-machine-time", 4, {"top": 2, "horizon": 5}),
@@ -29,8 +28,7 @@ CASES = [
 @cache
 def plain(rule, fallback):
     def member(ticks, chromosome):
-        shop, timing = Decoder(rule, fallback).dispatch(ticks, chromosome)
-        return rank(ticks, shop, timing), timing
+        return Decoder(rule, fallback).dispatch(ticks, chromosome, "cpu")
 
     return jax.jit(jax.vmap(member, (None, 0)))
 

@@ -5,7 +5,7 @@ import pytest
 
 import upms_jax
 from plants import generate_plant
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 
 
 @pytest.mark.parametrize("share", [0.1, 0.7, 0.95])
@@ -22,6 +22,26 @@ def test_huge_setups_leave_the_others_exact_and_stay_prohibitive(share):
 
 def test_times_stay_exact_where_only_the_sums_are_too_large():
     plant = generate_plant(3000, 20, 40, seed=1)
-    assert not to_ticks(plant, "weighted-tardiness").exact
-    ticks = to_ticks(plant, "weighted-tardiness", bound_sums=False)
+    assert not to_ticks(plant, "weighted-tardiness", narrow=True).exact
+    ticks = to_ticks(plant, "weighted-tardiness")
     assert np.array_equal(ticks.processing, np.nan_to_num(plant.processing))
+
+
+@pytest.mark.parametrize("narrow", [False, True])
+def test_a_small_weight_does_not_make_time_coarser(narrow):
+    plant = generate_plant(100, 10, 8, seed=1).replace(predecessors={"J2": ["J1"]})
+    ticks = to_ticks(plant, "weighted-tardiness + 0.00001*total-setup-time", narrow=narrow)
+    assert (ticks.exact, ticks.scale, ticks.sums_fit) == (True, 1, False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["memetic", "ga-dr-c"])
+def test_a_small_tie_break_leaves_the_tardiness_as_low(method):
+    plant = upms_jax.generate(60, 6, seed=1, tardiness_factor=0.5, max_weight=10, families=8)
+    plant = plant.replace(horizon=None, predecessors={"J2": ["J1"]})
+    plain, tied = (
+        upms_jax.solve(plant, method, objective=objective, generations=96)
+        for objective in ("weighted-tardiness", "weighted-tardiness + 0.00001*total-setup-time")
+    )
+    assert tied.value < 1.2 * plain.value
+    assert not any("rounded" in note for note in tied.notes)

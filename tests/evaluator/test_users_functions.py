@@ -131,6 +131,17 @@ def test_a_changed_closure_is_never_stale_and_an_equal_function_is_not_compiled_
     assert scores() == values(DATED, 3)
 
 
+def test_an_array_that_is_changed_in_place_does_not_reach_a_later_rule():
+    def scores(factor):
+        return evaluate(DATED, POPULATION, lambda option: option.end + jnp.asarray(factor)[0] * option.setup).value
+
+    factor = np.array([3], np.int32)
+    assert scores(factor).tolist() == values(DATED, 3)
+    factor[0] = 0
+    assert scores(np.array([3], np.int32)).tolist() == values(DATED, 3)
+    assert scores(factor).tolist() == values(DATED, 0)
+
+
 def test_a_population_of_rules():
     def scores(factor):
         return evaluate(DATED, POPULATION, lambda option: option.end + factor * option.setup).value

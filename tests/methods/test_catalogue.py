@@ -3,6 +3,8 @@ import sys
 
 import pytest
 
+import upms_jax
+from support.oracles import tiny
 from support.plant_oracles import COUPLING_RULES, MACHINE_RULES, tiny_plant
 from upms_jax import InputError
 from upms_jax.methods.catalogue import METHODS, entry
@@ -16,6 +18,21 @@ MAKESPAN = parse_objective("makespan")
 @pytest.mark.parametrize(("rules", "folder"), [((), "anneal"), (MACHINE_RULES, "anneal"), (COUPLING_RULES, "coupled")])
 def test_the_default_method_is_served_by_what_the_instance_holds(rules, folder):
     assert serving(entry("memetic"), tiny_plant(1, rules=rules), MAKESPAN).folder == folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("objective", "rules", "search"),
+    [
+        ("makespan", {}, "ruin and recreate"),
+        ("weighted-completion", {}, "string exchanges"),
+        ("makespan", {"predecessors": {"J2": ["J1"]}}, "job orders"),
+    ],
+)
+def test_the_result_and_its_file_say_which_search_ran(objective, rules, search, tmp_path):
+    result = upms_jax.solve(tiny(2, 6, 2, **rules), objective=objective, generations=1)
+    upms_jax.write_result(result, tmp_path / "result.json")
+    assert result.search == upms_jax.read_result(tmp_path / "result.json").search == search
 
 
 def test_what_no_implementation_supports_is_refused_by_name():

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from support.plant_oracles import tiny_plant
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.coupled.tables import build_tables
 
 JOBS = 5

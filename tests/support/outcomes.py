@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from upms_jax.engine.device.islands import Islands
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.protocol import Task
 
 

@@ -243,6 +243,25 @@ def simulate(instance, order, machines, decimals=0):
     return simulator.score(state[0])
 
 
+def after_predecessors(simulator, chromosome):
+    """Each job waits for its last predecessor. Of the jobs that one job frees, the least deep go first."""
+    position = {job: place for place, job in enumerate(chromosome)}
+
+    def key(job):
+        earlier = [key(other) for other in simulator.earlier[job]]
+        return max([position[job], *(k[0] for k in earlier)]), max((k[1] + 1 for k in earlier), default=0)
+
+    return sorted(chromosome, key=key)
+
+
+def by_completion(simulator, chromosome):
+    state = simulator.empty()
+    for job in after_predecessors(simulator, chromosome):
+        states = [simulator.place(state, job, k) for k in simulator.usable[job]]
+        state = min(states, key=lambda state: (state[0][job][1] is None, state[0][job][4]))
+    return state[0]
+
+
 def random_plan(instance, seed, decimals=0):
     """An order that respects the predecessors, each job's machine, and each machine's sequence."""
     rng, simulator, order = np.random.default_rng(seed), Simulator(instance, decimals), []

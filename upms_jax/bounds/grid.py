@@ -9,6 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from upms_jax.model.decimals import exact, plain
+from upms_jax.model.fields import Kind
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import Objective
 
@@ -37,11 +38,17 @@ class DecimalGrid:
         """The grid that holds every term of `objective` times its weight, if this one holds the ends."""
         digits = []
         for term, factor in objective.weights:
-            times = [self.digits, _digits([instance.due]) if term.due else 0] if term.time else [0]
-            weights = [_digits([instance.weight]) if term.weighted else 0, _digits([np.array(float(factor))])]
-            if None in times + weights or exact(float(factor)) != factor:
+            # The amount is a sum or a difference of these, and the factors multiply it.
+            parts = [self.digits if term.time else 0]
+            factors = [_digits([np.array(float(factor))])]
+            for field in term.fields:
+                if field.kind is Kind.WEIGHT:
+                    factors.append(_digits([getattr(instance, field.name)]))
+                elif term.unit is not None:
+                    parts.append(_digits([getattr(instance, field.name)]))
+            if None in parts + factors or exact(float(factor)) != factor:
                 return DecimalGrid(None)
-            digits.append(max(count or 0 for count in times) + sum(count or 0 for count in weights))
+            digits.append(max(count or 0 for count in parts) + sum(count or 0 for count in factors))
         return DecimalGrid(max(digits))
 
     @property

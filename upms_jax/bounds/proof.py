@@ -16,7 +16,7 @@ from upms_jax.model.features import Support, features_of
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import MAKESPAN, Objective, parse_objective
 
-SUPPORT = Support(relaxed.FEATURES, frozenset(TERM_BOUNDS))
+SUPPORT = Support(relaxed.FEATURES, covers=lambda term: True)  # A term with no bound of its own adds 0.
 DEFAULT_STEPS = 1500
 CONFIRMING_PASSES = 2  # over all arcs
 
@@ -84,7 +84,8 @@ def prove(
 
 def _add_up(proof: Proof, objective: Objective, steps: int) -> Bound:
     # The makespan goes first, since it may show that the horizon is too short. Terms may share one bound.
-    bounds = list(dict.fromkeys(TERM_BOUNDS[term] for term in sorted(objective.terms, key=MAKESPAN.__ne__)))
+    terms = sorted(objective.terms, key=lambda term: term != MAKESPAN)
+    bounds = list(dict.fromkeys(TERM_BOUNDS[term] for term in terms if term in TERM_BOUNDS))
     if not objective[MAKESPAN]:
         proof.test_horizon(steps)
     with localcontext(prec=PRECISION):

@@ -29,8 +29,9 @@ def summary(instance: Instance, result: Result) -> str:
     lines = [*_machines(instance, result), "", *_verdict(instance, result)]
     lines += [*term_lines(instance, result.terms), *_lateness(instance, result)]
     work = f"{result.generations:,} generations and {result.evaluations:,} schedules " if result.evaluations else ""
+    search = f" ({result.search})" if result.search else ""
     lines.append(
-        f"{result.method}: {work}in {result.search_seconds:.2f} s on {result.device}, after "
+        f"{result.method}{search}: {work}in {result.search_seconds:.2f} s on {result.device}, after "
         f"{result.compile_seconds:.2f} s of compiling. Stopped because {_STOPS[result.stop_reason]}."
     )
     return "\n".join([*lines, *(f"Note: {note}" for note in result.notes)])

@@ -9,7 +9,7 @@ from upms_jax.engine.outcome import make_result
 from upms_jax.engine.resolve import implementation, resolve
 from upms_jax.engine.run import Run
 from upms_jax.engine.warm_start import best_start, warm_start
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.direct import DirectMethod, Request
 from upms_jax.model.errors import InputError
 from upms_jax.model.result import Result

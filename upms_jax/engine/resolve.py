@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from upms_jax.checker.presolve import require_possible
 from upms_jax.engine.run import Run
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.catalogue import entry
 from upms_jax.methods.implementations import Implementation, serving
 from upms_jax.methods.settings import BUDGET, FUNCTIONS, NAMES, Settings, is_unbudgeted
@@ -49,10 +51,14 @@ def resolve_for(instance: Instance, settings: Settings, devices: "Sequence[Devic
     return resolve(instance, settings, devices[0].platform if own_defaults else "cpu", len(devices))
 
 
-def bounds_sums(instance: Instance, settings: Settings) -> bool:
-    """Whether the method needs ticks in which every sum fits int32. One that keeps wider sums gets finer ticks."""
-    declared = getattr(implementation(instance, settings).declared, "BOUND_SUMS", True)
-    return declared(instance, parse_objective(settings.objective_for(instance))) if callable(declared) else declared
+def ticks_for(instance: Instance, settings: Settings) -> Ticks:
+    """The instance in the ticks that the method of `settings` searches in."""
+    return to_ticks(
+        instance,
+        settings.objective_for(instance),
+        narrow=entry(settings.method).narrow_ticks,
+        every_field="rule" in settings.functions or "objective" in settings.functions,
+    )
 
 
 def batch_key(run: Run) -> Hashable | None:

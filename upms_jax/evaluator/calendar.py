@@ -1,177 +1,153 @@
-"""When each machine works, in ticks, and the arithmetic of working time. For NumPy and JAX alike.
+"""When each machine works, in ticks, and the conversions between the clock and working time. For NumPy and JAX alike.
 
-The functions take a machine `k` and times as arrays of any shapes that broadcast.
+A machine's working time is how long it has been open for work since time 0. The functions take a machine `k` and times
+as arrays whose shapes broadcast. On a device, the calendar's arrays must be wrapped as tables (xla/tables.py).
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import numpy as np
-from jaxtyping import Int32, Real
+from jaxtyping import Int32
 
-from upms_jax.evaluator.arrays import NEVER, AnyArray, Ints, namespace, read
+from upms_jax.evaluator.arrays import NEVER, AnyArray, Ints, namespace
 
 OPEN_END = 2**31 - 1
-FEW_INTERVALS = 32  # up to here, comparing with all of them is quicker than a binary search
-Intervals: TypeAlias = Real[np.ndarray, "_ 2"]  # rows of from and to
+
+
+class SortedRows(NamedTuple):
+    """A sorted row for each machine, with an index by buckets of equal width that makes a search take few steps."""
+
+    values: Int32[AnyArray, "#machine interval"]
+    bucket_bits: Int32[AnyArray, ""]  # A bucket is 2**bucket_bits ticks wide.
+    first: Int32[AnyArray, "#machine bucket"]  # The answer of the search at the start of each bucket.
+    strides: Int32[AnyArray, " step"]  # The steps of a binary search from there. Only their number is read.
 
 
 class Calendar(NamedTuple):
-    """Each machine's working intervals in order, padded to a power of two with `OPEN_END`.
+    """Each machine's working intervals in order, padded with `OPEN_END`. If all are alike, there is only one row.
 
-    With shifts, they reach three periods past `repeats_from`, and later times are read whole periods earlier.
+    Shifts are listed for three periods past `repeats_from`. A later time is looked up whole periods earlier.
     """
 
-    opens: Int32[AnyArray, "machine interval"]
-    closes: Int32[AnyArray, "machine interval"]
-    worked: Int32[AnyArray, "machine interval"]  # before the interval opens
-    longest: Int32[AnyArray, "machine level interval"] | None  # of the 2**level intervals from this one on, for `fit`
+    opens: SortedRows
+    worked: SortedRows  # The working time at which each interval opens.
+    closes: Int32[AnyArray, "#machine interval"]
+    stopped: Int32[AnyArray, "#machine interval"]  # How long the machine has stood still before each interval.
+    longest: Int32[AnyArray, "#machine level interval"] | None  # The longest of the 2**level intervals from each on.
+    longest_shift: Int32[AnyArray, " #machine"]
     period: Int32[AnyArray, ""] | None
-    repeats_from: Int32[AnyArray, " machine"]
-    worked_by_then: Int32[AnyArray, " machine"]
-    work_a_period: Int32[AnyArray, " machine"]
-    longest_shift: Int32[AnyArray, " machine"]
+    repeats_from: Int32[AnyArray, " #machine"]
+    worked_by_then: Int32[AnyArray, " #machine"]
+    work_a_period: Int32[AnyArray, " #machine"]
 
 
-def worked(calendar: Calendar, k: Ints, time: Ints) -> Ints:
-    """How long the machine has worked by `time`."""
-    periods, time = _folded(calendar, k, time)
-    i = _last_at_most(calendar.opens, k, time)
-    opens, closes = read(calendar.opens, k, i), read(calendar.closes, k, i)
-    within = namespace(opens).clip(time, opens, closes) - opens
-    return read(calendar.worked, k, i) + within + periods * read(calendar.work_a_period, k)
-
-
-def reached(calendar: Calendar, k: Ints, work: Ints) -> Ints:
-    """The first moment at which the machine has worked so long, for work above 0."""
-    skipped: Ints | int = 0
-    if calendar.period is not None:
-        a_period = read(calendar.work_a_period, k)
-        periods = _quotient(work - 1 - read(calendar.worked_by_then, k), a_period)
-        work, skipped = work - periods * a_period, periods * calendar.period
-    i = _last_at_most(calendar.worked, k, work - 1)
-    return read(calendar.opens, k, i) + (work - read(calendar.worked, k, i)) + skipped
-
-
-def after(calendar: Calendar | None, k: Ints, time: Ints, work: Ints) -> Ints:
-    """The first moment at which the machine has done `work` since `time`."""
+def worked(calendar: Calendar | None, k: Ints, time: Ints) -> Ints:
+    """The working time at `time` on the clock."""
     if calendar is None:
-        return time + work
-    return namespace(calendar.opens).where(work > 0, reached(calendar, k, worked(calendar, k, time) + work), time)
+        return time
+    xp = namespace(calendar.closes)
+    row = row_of(calendar, k)
+    periods, time = _folded_time(calendar, row, time)
+    i = _last_at_most(calendar.opens, row, time)
+    work = xp.maximum(xp.minimum(time, calendar.closes[row, i]) - calendar.stopped[row, i], 0)
+    return work if periods is None else work + periods * calendar.work_a_period[row]
 
 
-def before(calendar: Calendar | None, k: Ints, time: Ints, work: Ints) -> Ints:
-    """The last moment from which the machine does `work` by `time`."""
+def next_working(calendar: Calendar | None, k: Ints, work: Ints) -> Ints:
+    """The moment at which the machine goes on working from the working time `work`."""
+    return work if calendar is None else work + interval_at(calendar, k, work)[1]
+
+
+def reached(calendar: Calendar | None, k: Ints, work: Ints) -> Ints:
+    """The first moment at which the machine has worked so long."""
     if calendar is None:
-        return time - work
-    latest = reached(calendar, k, worked(calendar, k, time) - work + 1) - 1
-    return namespace(calendar.opens).where(work > 0, latest, time)
+        return work
+    return namespace(calendar.closes).where(work > 0, next_working(calendar, k, work - 1) + 1, 0)
 
 
-def fit(calendar: Calendar, k: Ints, time: Ints, work: Ints) -> Ints:
-    """The first working moment from `time` on at which `work` fits without a pause. Work of 0 fits anywhere.
+def interval_at(calendar: Calendar, k: Ints, work: Ints) -> tuple[Ints, Ints]:
+    """Of the interval in which the machine goes on from the working time `work`, two numbers.
 
-    If every job may pause, the calendar has no table `longest`, and `work` must be 0 or 1.
+    They are the working time at which it closes, and how long the machine has stood still before it.
     """
-    xp = namespace(calendar.opens)
-    if calendar.longest is None:
-        return after(calendar, k, time, work) - work
-    work = xp.minimum(work, read(calendar.longest_shift, k))  # rounding may have made a job longer than every shift
-    _, folded = _folded(calendar, k, time)
-    i = _last_at_most(calendar.opens, k, folded)
-    here, last = xp.maximum(folded, read(calendar.opens, k, i)), calendar.opens.shape[1] - 1
+    xp = namespace(calendar.closes)
+    row = row_of(calendar, k)
+    periods, work = _folded_work(calendar, row, work)
+    i = _last_at_most(calendar.worked, row, work)
+    stopped = calendar.stopped[row, i]
+    closes = xp.minimum(calendar.closes[row, i] - stopped, NEVER + 1)
+    if periods is None:
+        return closes, stopped
+    skipped_work = periods * calendar.work_a_period[row]
+    return closes + skipped_work, stopped + (periods * calendar.period - skipped_work)
+
+
+def first_fit(calendar: Calendar, k: Ints, work: Ints, length: Ints) -> Ints:
+    """The first working time from `work` on at which `length` fits without a pause."""
+    assert calendar.longest is not None
+    xp = namespace(calendar.closes)
+    row = row_of(calendar, k)
+    length = xp.minimum(length, calendar.longest_shift[row])  # Rounding may have made a job longer than every shift.
+    _, folded = _folded_work(calendar, row, work)
+    i = _last_at_most(calendar.worked, row, folded)
+    fits_here = length <= calendar.closes[row, i] - calendar.stopped[row, i] - folded
+
+    # Skip each run of 2**level intervals that are all too short, from the longest run down.
+    last = calendar.closes.shape[1] - 1
     later = xp.minimum(i + 1, last)
     for level in reversed(range(calendar.longest.shape[1])):
-        later = xp.where(read(calendar.longest, k, level, later) < work, xp.minimum(later + 2**level, last), later)
-    start = xp.where(work <= read(calendar.closes, k, i) - here, here, read(calendar.opens, k, later))
-    return xp.where(work > 0, start + (time - folded), time)
+        too_short = calendar.longest[row, level, later] < length
+        later = xp.where(too_short, xp.minimum(later + 2**level, last), later)
+    return xp.where(fits_here, work, calendar.worked.values[row, later] + (work - folded))
 
 
 def next_stop(calendar: Calendar, k: Ints, time: Ints) -> tuple[Ints, Ints]:
     """When the machine next stops, from `time` on, and when it works again. If never, both are `NEVER` or more."""
-    xp, (_, folded) = namespace(calendar.opens), _folded(calendar, k, time)
-    i = _last_at_most(calendar.opens, k, folded)
-    opens, last = read(calendar.opens, k, i), calendar.opens.shape[1] - 1
-    closes = xp.where(folded < opens, folded, xp.maximum(read(calendar.closes, k, i), folded))
-    opens = xp.where(folded < opens, opens, read(calendar.opens, k, xp.minimum(i + 1, last)))
-    closes, opens = (xp.minimum(moment, NEVER) + (time - folded) for moment in (closes, opens))
-    return closes, xp.maximum(opens, closes)
+    xp = namespace(calendar.closes)
+    row = row_of(calendar, k)
+    _, folded = _folded_time(calendar, row, time)
+    i = _last_at_most(calendar.opens, row, folded)
+    opens = calendar.opens.values[row, i]
+    next_opens = calendar.opens.values[row, xp.minimum(i + 1, calendar.closes.shape[1] - 1)]
+    not_yet_open = folded < opens
+    stops = xp.where(not_yet_open, folded, xp.maximum(calendar.closes[row, i], folded))
+    resumes = xp.maximum(xp.where(not_yet_open, opens, next_opens), stops)
+    skipped = time - folded
+    return xp.minimum(stops, NEVER) + skipped, xp.minimum(resumes, NEVER) + skipped
 
 
-def _folded(calendar: Calendar, k: Ints, time: Ints) -> tuple[Ints | int, Ints]:
-    """How many periods `time` lies past the first that repeats, and the same moment in that one."""
+def row_of(calendar: Calendar, k: Ints) -> Ints | int:
+    """The row of machine `k` in the calendar's tables."""
+    return k if len(calendar.closes) > 1 else 0
+
+
+def _folded_time(calendar: Calendar, row: Ints | int, time: Ints) -> tuple[Ints | None, Ints]:
+    """How many periods `time` lies past the first one that repeats, and the same moment in that first one."""
     if calendar.period is None:
-        return 0, time
-    periods = _quotient(time - read(calendar.repeats_from, k), calendar.period)
+        return None, time
+    periods = _quotient(time - calendar.repeats_from[row], calendar.period)
     return periods, time - periods * calendar.period
 
 
+def _folded_work(calendar: Calendar, row: Ints | int, work: Ints) -> tuple[Ints | None, Ints]:
+    """As `_folded_time`, in working time."""
+    if calendar.period is None:
+        return None, work
+    periods = _quotient(work - calendar.worked_by_then[row], calendar.work_a_period[row])
+    return periods, work - periods * calendar.work_a_period[row]
+
+
 def _quotient(dividend: Ints, divisor: Ints) -> Ints:
-    """Rounded down, and at least 0. Unsigned, since a signed division also corrects for signs."""
-    xp = namespace(dividend)
+    """The quotient rounded down, and at least 0. An unsigned division is quicker, since it need not correct signs."""
+    xp = namespace(dividend, divisor)
     return (xp.maximum(dividend, 0).astype(xp.uint32) // divisor.astype(xp.uint32)).astype(xp.int32)
 
 
-def _last_at_most(table: Int32[AnyArray, "machine interval"], k: Ints, value: Ints) -> Ints:
-    """The last index at which the machine's sorted row is at most `value`, or 0."""
-    xp = namespace(table)
-    if xp is np:  # on the host, each operation costs more than its size
-        return (table[k, 1:] <= np.asarray(value)[..., None]).sum(axis=-1, dtype=np.int32)
-    if table.shape[1] <= FEW_INTERVALS:
-        rows, value = xp.broadcast_arrays(read(table, k)[..., 1:], xp.asarray(value)[..., None])
-        return (rows <= value).sum(axis=-1, dtype=xp.int32)
-    index = xp.zeros(xp.broadcast_shapes(xp.shape(k), xp.shape(value)), xp.int32)
-    for level in reversed(range(table.shape[1].bit_length() - 1)):
-        index = xp.where(read(table, k, index + 2**level) <= value, index + 2**level, index)
+def _last_at_most(rows: SortedRows, row: Ints | int, value: Ints) -> Ints:
+    """The last index at which the row is at most `value`, or 0 if there is none."""
+    xp = namespace(rows.values)
+    bucket = xp.minimum(xp.maximum(value, 0) >> rows.bucket_bits, rows.first.shape[1] - 1)
+    index = rows.first[row, bucket]
+    for level in reversed(range(len(rows.strides))):
+        further = xp.minimum(index + 2**level, rows.values.shape[1] - 1)
+        index = xp.where(rows.values[row, further] <= value, further, index)
     return index
-
-
-def build_calendar(
-    breaks: Sequence[Intervals], downtime: Sequence[Intervals], period: int | None, *, for_fit: bool, size: int = 1
-) -> Calendar:
-    """The calendar of machines that stop for `downtime`, and in every period for their `breaks`.
-
-    `for_fit` adds the table that `fit` needs. There are at least `size` intervals, so that calendars can be stacked.
-    """
-    rows, facts = [], []
-    for repeating, stops in zip(breaks, downtime, strict=True):
-        repeats_from, end = int(stops.max(initial=0)), OPEN_END
-        shifts = _gaps(repeating, period or OPEN_END)
-        longest_shift = OPEN_END
-        if period and len(repeating):
-            repeats_from = -(-repeats_from // period) * period
-            end = min(repeats_from + 3 * period, OPEN_END)
-            repeated = (np.arange(0, end, period)[:, None, None] + repeating).reshape(-1, 2)
-            longest_shift = int(np.diff(_gaps(np.concatenate([repeating, repeating + period]), 2 * period)).max())
-            stops = np.concatenate([stops, repeated])
-        row = _gaps(stops, end)
-        rows.append(row)
-        by_then = np.diff(np.minimum(row, repeats_from)).sum()
-        facts.append((repeats_from, by_then, np.diff(shifts).sum(), longest_shift))
-
-    size = 1 << (max(size, *map(len, rows)) - 1).bit_length()
-    opens, closes, done = np.full((3, len(rows), size), OPEN_END, np.int64)
-    for k, row in enumerate(rows):
-        opens[k, : len(row)], closes[k, : len(row)] = row.T
-        done[k, : len(row)] = np.cumsum(np.diff(row)) - np.diff(row).ravel()
-    longest = [np.where(opens == OPEN_END, OPEN_END, closes - opens)]
-    while 2 ** len(longest) < size:
-        step = 2 ** (len(longest) - 1)
-        longest.append(np.maximum(longest[-1], longest[-1][:, np.minimum(np.arange(size) + step, size - 1)]))
-    levels = np.stack(longest, axis=1).astype(np.int32) if for_fit else None
-    tables, by_machine = np.stack([opens, closes, done]), np.minimum(np.array(facts).T, NEVER)
-    return Calendar._make([*tables.astype(np.int32), levels, period and np.int32(period), *by_machine.astype(np.int32)])
-
-
-def _gaps(stops: Intervals, end: float) -> Intervals:
-    """What lies between 0 and `end`, and in none of the `stops`. These may overlap."""
-    stops = stops[stops[:, 0] < stops[:, 1]]
-    stops = stops[np.argsort(stops[:, 0], kind="stable")]
-    opens = np.concatenate([[0], np.maximum.accumulate(stops[:, 1])])
-    closes = np.minimum(np.concatenate([stops[:, 0], [end]]), end)
-    return np.stack([opens, closes], axis=1)[opens < closes]
-
-
-def breaks_between(shifts: Intervals, period: float) -> Intervals:
-    """The parts of a period that no shift covers. A shift may run into the next period."""
-    return _gaps(np.concatenate([shifts - period, shifts]).clip(0), period)

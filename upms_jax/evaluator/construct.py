@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from upms_jax.evaluator.place import append, empty_shop, offered, option_on
+from upms_jax.evaluator.arrays import WORST
+from upms_jax.evaluator.place import Placement, append, empty_shop, offered, time_job
+from upms_jax.evaluator.resources import Needs
 from upms_jax.evaluator.rules import Option, named_rule
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.model.objectives import TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME
@@ -26,25 +28,39 @@ def dispatch_in_order(
 ) -> Dispatched:
     """Append each job to the machine that `rule` prefers, or to its entry of `machines` if that is not -1."""
     cost_of, shop = named_rule(rule, fallback), empty_shop(ticks)
-    every_machine = np.arange(ticks.available.size, dtype=np.int32)
+    every_machine = np.arange(ticks.available_from.size, dtype=np.int32)
     placed = Dispatched([[] for _ in every_machine], [])
     for job in _after_predecessors(ticks, np.fromiter(order, np.int32)):
-        options = option_on(ticks, shop, job, every_machine)
+        placements = time_job(ticks, shop, job, every_machine)
         k = -1 if machines is None else machines[job]
         if k < 0:
-            k = int(np.where(offered(ticks, job, options.forbidden), cost_of(options), 2**31 - 1).argmin())
-        shop = append(ticks, shop, Option(*[x[k] if x.ndim else x for x in options]))
+            k = int(np.where(offered(ticks, placements), cost_of(placements.option), WORST).argmin())
+        shop = append(ticks, shop, _on_machine(placements, k))
         placed.sequences[k].append(int(job))
         placed.order.append(int(job))
     return placed
 
 
+def _on_machine(placements: Placement, k: int) -> Placement:
+    """One of a job's placements on all machines. Picking it is quicker than timing the job again."""
+
+    def pick(values: np.ndarray) -> np.ndarray:
+        return values[..., k % values.shape[-1]] if values.ndim else values
+
+    return Placement(
+        option=Option._make(map(pick, placements.option)),
+        eligible=pick(placements.eligible),
+        setup_end=pick(placements.setup_end),
+        needs=placements.needs and Needs._make(map(pick, placements.needs)),
+    )
+
+
 def _after_predecessors(ticks: Ticks, order: Int[np.ndarray, " job"]) -> Int[np.ndarray, " job"]:
-    """As `step.after_predecessors`."""
+    """As `precedence.after_predecessors`."""
     if ticks.predecessors is None:
         return order
-    (jobs, depth), turn = ticks.predecessors, np.argsort(order)
-    for job in np.argsort(depth):
+    (jobs, depth, by_depth), turn = ticks.predecessors, np.argsort(order)
+    for job in by_depth:
         turn[job] = max(turn[job], turn[jobs[job]].max())
     return order[np.lexsort((depth[order], turn[order]))]
 

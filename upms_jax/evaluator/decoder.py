@@ -9,24 +9,21 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Int32, Integer, Shaped
 
-from upms_jax.evaluator import dispatch as step
 from upms_jax.evaluator import packed
-from upms_jax.evaluator import terms as scores
 from upms_jax.evaluator.construct import Dispatched, dispatch_in_order
-from upms_jax.evaluator.packed import any_rule
-from upms_jax.evaluator.packed.any_rule import FlatTicks
+from upms_jax.evaluator.dispatch import Decoded, dispatch
+from upms_jax.evaluator.lookups import with_lookups
 from upms_jax.evaluator.packed.decoder import decode
 from upms_jax.evaluator.packed.tables import PackedTables, build_tables
-from upms_jax.evaluator.place import Shop
 from upms_jax.evaluator.problem import Problem, Timing, in_units
 from upms_jax.evaluator.rules import Option, Rule, named_rule
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.sortable import to_sortable
 from upms_jax.model.errors import InputError
 
 ObjectiveFunction: TypeAlias = Callable[[Problem, Timing], ArrayLike]
-DecoderTables: TypeAlias = PackedTables | FlatTicks | Ticks
+DecoderTables: TypeAlias = PackedTables | Ticks
 
 Tree = TypeVar("Tree")
 
@@ -43,36 +40,30 @@ class Decoder:
 
     def packs(self, ticks: Ticks) -> bool:
         """Whether the packed fast path applies."""
-        named = isinstance(self.rule, str) and self.objective is None
-        return (
-            named and ticks.coefficients.tolist() == [1] and not packed.SUPPORT.lacks(ticks.features, ticks.objective)
-        )
+        if not isinstance(self.rule, str) or self.objective is not None or not ticks.sums_fit:
+            return False
+        one_plain_term = [ticks.factors[term.name] for term in ticks.objective.terms] == [1]
+        return one_plain_term and not packed.SUPPORT.lacks(ticks.features, ticks.objective)
 
     def tables(self, batch: Sequence[Ticks]) -> DecoderTables:
         """What `rank` reads of each instance, stacked on a first axis. Unless they pack, their signatures are equal."""
         if isinstance(self.rule, str) and all(map(self.packs, batch)):
             return build_tables(batch, self.rule, self.fallback)
-        return stacked([any_rule.flattened(t) if t.features <= any_rule.FEATURES else t for t in batch])
+        return stacked(with_lookups(batch))
 
     def rank(self, tables: DecoderTables, chromosome: Integer[Array, " job"], platform: str) -> Rank:
         """The rank of one member. A user's objective gives the value as a float32, through `to_sortable`."""
         if isinstance(tables, PackedTables):
             return decode(tables, chromosome, platform)
-        shop, jobs = self.dispatch(tables, chromosome, platform)
-        ticks = tables.ticks if isinstance(tables, FlatTicks) else tables
-        rank = scores.rank(ticks, shop, jobs)
+        rank, jobs = self.dispatch(tables, chromosome, platform)
         if self.objective is None:
             return rank
-        value = self.users_value(Problem(ticks), timing_of(ticks, jobs)).astype(jnp.float32)
-        return Rank(rank.overrun, to_sortable(value), jnp.int32(0))
+        value = self.users_value(Problem(tables), timing_of(tables, jobs)).astype(jnp.float32)
+        return Rank(overrun=rank.overrun, value=to_sortable(value), tie_break=jnp.int32(0))
 
-    def dispatch(
-        self, tables: FlatTicks | Ticks, chromosome: Integer[Array, " job"], platform: str = "cpu"
-    ) -> tuple[Shop, Option]:
-        """The plain step on ticks, and its fast form on flat ticks."""
-        if isinstance(tables, FlatTicks):
-            return any_rule.dispatch(tables, chromosome, self._rule_in_ticks(tables.ticks), platform)
-        return step.dispatch(tables, chromosome, self._rule_in_ticks(tables))
+    def dispatch(self, ticks: Ticks, chromosome: Integer[Array, " job"], platform: str) -> Decoded:
+        """The rank under the objective of the ticks, and the times of one member."""
+        return dispatch(ticks, chromosome, self._rule_in_ticks(ticks), platform)
 
     def users_value(self, problem: Problem, timing: Timing) -> Shaped[Array, ""]:
         assert self.objective is not None
@@ -82,7 +73,8 @@ class Decoder:
         """The schedule of one chromosome, on the host."""
         if isinstance(self.rule, str):
             return dispatch_in_order(ticks, chromosome, self.rule, self.fallback)
-        machines = jax.jit(lambda ticks, order: timing_of(ticks, self.dispatch(ticks, order)[1]).machine)
+        platform = jax.default_backend()
+        machines = jax.jit(lambda ticks, order: timing_of(ticks, self.dispatch(ticks, order, platform).jobs).machine)
         return dispatch_in_order(ticks, chromosome, "completion", machines=machines(ticks, chromosome).tolist())
 
     def _rule_in_ticks(self, ticks: Ticks) -> Rule:
@@ -102,7 +94,7 @@ def stacked(batch: Sequence[Tree]) -> Tree:
 
 def option_in_units(ticks: Ticks, option: Option) -> Option:
     times = {name: in_units(getattr(option, name), ticks.scale) for name in _TIMES}
-    return option._replace(**times, weight=in_units(option.weight, 1 if ticks.weight is None else ticks.weight_scale))
+    return option._replace(**times, weight=in_units(option.weight, ticks.weight_scale))
 
 
 def timing_of(ticks: Ticks, jobs: Option) -> Timing:

@@ -1,59 +1,124 @@
-"""The dispatching step of Joo and Kim (2015), scanned over one chromosome. Callers `vmap` it over a population.
+"""The decoding of Joo and Kim (2015): the step of place.py, scanned over a chromosome. Callers `vmap` it over members.
 
-Each scan returns the final shop and the options that were chosen, in the order in which the jobs were dispatched.
+Under `vmap` the members go on the last axis of every array, where a CPU's vector instructions work along them.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Int32, Integer, Shaped
+from jaxtyping import Array, Bool, Int32, Integer, PyTree, Shaped
 
-from upms_jax.evaluator.arrays import read
-from upms_jax.evaluator.place import Shop, append, empty_shop, offered, option_on
-from upms_jax.evaluator.rules import Option, Rule
+from upms_jax.evaluator.arrays import WORST, Ints, greatest, new_axis
+from upms_jax.evaluator.place import Shop, empty_shop, offered, place, time_job
+from upms_jax.evaluator.precedence import after_predecessors
+from upms_jax.evaluator.rules import BLANK_OPTION, Option, Rule
+from upms_jax.evaluator.tally import Rank, Tally, empty_tally, rank_of, tally_of_job, tally_of_machines
 from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.xla.batching import hoisted
+from upms_jax.evaluator.xla.layout import in_columns, least, numbered, separately
 from upms_jax.evaluator.xla.sortable import to_sortable
+from upms_jax.evaluator.xla.tables import MemberTable, as_tables, at_turn
 from upms_jax.evaluator.xla.varying import varying_like
 
 jax.tree_util.register_dataclass(Ticks)
 
-
-def dispatch(ticks: Ticks, chromosome: Integer[Array, " job"], rule: Rule) -> tuple[Shop, Option]:
-    """Append each job in turn to the machine that `rule` prefers."""
-    machines = jnp.arange(ticks.available.size, dtype=jnp.int32)
-
-    def step(shop: Shop, job: Int32[Array, ""]) -> tuple[Shop, Option]:
-        options = jax.vmap(lambda machine: option_on(ticks, shop, job, machine))(machines)
-        machine = cheapest(jax.vmap(rule)(options), offered(ticks, job, options.forbidden))
-        chosen = option_on(ticks, shop, job, machine)
-        return append(ticks, shop, chosen), chosen
-
-    return lax.scan(step, varying_like(empty_shop(ticks), chromosome), after_predecessors(ticks, chromosome))
+Row = Int32[Array, "1 member"]
+# It gives each member's machine for its job. Its last argument is the counter of the scan.
+Chooser = Callable[[Ticks, Shop, Row, Int32[Array, ""]], Row]
 
 
-def assign(ticks: Ticks, chromosome: Integer[Array, " job"], machines: Integer[Array, " job"]) -> tuple[Shop, Option]:
-    """Append each job in turn to its own entry of `machines`."""
+class Decoded(NamedTuple):
+    """The rank of a schedule, and its jobs' options in the order in which they were placed."""
 
-    def step(shop: Shop, job: Int32[Array, ""]) -> tuple[Shop, Option]:
-        chosen = option_on(ticks, shop, job, read(machines, job).astype(jnp.int32))
-        return append(ticks, shop, chosen), chosen
-
-    return lax.scan(step, varying_like(empty_shop(ticks), chromosome), after_predecessors(ticks, chromosome))
+    rank: Rank
+    jobs: Option
 
 
-def cheapest(cost: Shaped[Array, " machine"], allowed: Bool[Array, " machine"]) -> Int32[Array, ""]:
-    """The first of the allowed machines that has the least cost. NaN is above every number."""
-    key = to_sortable(cost)
-    least = jnp.where(allowed, key, jnp.iinfo(key.dtype).max).min()
-    return jnp.where(allowed & (key == least), jnp.arange(key.size, dtype=jnp.int32), key.size).min()
+def dispatch(ticks: Ticks, chromosome: Integer[Array, " job"], rule: Rule, platform: str) -> Decoded:
+    """Put each job in turn on the machine that `rule` prefers. The rule may close over traced values."""
+    example = jax.tree.map(jnp.asarray, BLANK_OPTION)
+    pure_rule, closed_over = hoisted(rule, varying_like(example, (ticks, chromosome)))
+
+    def decode(shared: tuple[Ticks, PyTree], chromosomes: Integer[Array, "job member"]) -> Decoded:
+        ticks, closed_over = shared
+        cost_of = jax.vmap(jax.vmap(lambda option: pure_rule(closed_over, option)))
+
+        def choose(ticks: Ticks, shop: Shop, job: Row, turn: Int32[Array, ""]) -> Row:
+            placements = time_job(ticks, shop, job, _machines_to_try(ticks, job))
+            shape = placements.eligible.shape
+            options = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), placements.option)
+            cost = _unless_barred(cost_of(varying_like(options, job)), offered(ticks, placements))
+            listed = None if ticks.machine_lists is None else options.machine
+            return separately(platform, turn)(_cheapest, cost, listed)
+
+        return _scan(ticks, chromosomes, choose, platform)
+
+    return in_columns(decode)((ticks, closed_over), varying_like(chromosome, (ticks, closed_over)))
 
 
-def after_predecessors(ticks: Ticks, chromosome: Integer[Array, " job"]) -> Int32[Array, " job"]:
-    """The chromosome, with each job that comes before a predecessor moved to just behind the last of them."""
-    order = chromosome.astype(jnp.int32)
-    if ticks.predecessors is None:
-        return order
-    jobs, depth = ticks.predecessors
-    position = jnp.argsort(order).astype(jnp.int32)
-    turn = lax.fori_loop(0, depth.max(), lambda _, turn: jnp.maximum(turn, read(turn, jobs).max(axis=1)), position)
-    return lax.sort((read(turn, order), read(depth, order), order), num_keys=2)[2]
+def assign(
+    ticks: Ticks, chromosome: Integer[Array, " job"], machines: Integer[Array, " job"], platform: str
+) -> Decoded:
+    """Put each job in turn on its own entry of `machines`."""
+
+    def decode(ticks: Ticks, genes: Int32[Array, "both member"]) -> Decoded:
+        chromosomes, machines = jnp.split(genes, 2)
+        given = MemberTable.of_columns(machines, platform)
+        return _scan(ticks, chromosomes, lambda ticks, shop, job, turn: at_turn(given, turn)[job], platform)
+
+    genes = jnp.concatenate([chromosome.astype(jnp.int32), machines.astype(jnp.int32)])
+    return in_columns(decode)(ticks, varying_like(genes, ticks))
+
+
+def _scan(ticks: Ticks, chromosomes: Integer[Array, "job member"], choose: Chooser, platform: str) -> Decoded:
+    members = chromosomes.shape[1]
+    shared = as_tables(ticks, platform, pad=True)
+    orders = after_predecessors(ticks, chromosomes.astype(jnp.int32), platform)
+
+    def step(carry: tuple[Shop, Tally], gene: tuple[Int32[Array, ""], Row]) -> tuple[tuple[Shop, Tally], Option]:
+        turn, job = gene
+        tables = at_turn(shared, turn)
+        shop = at_turn(carry[0], turn)
+
+        machine = choose(tables, shop, job, turn)
+        shop, option = place(tables, shop, job, machine)
+        tally = carry[1].plus(tally_of_job(tables, option))
+        return (at_turn(shop, None), tally), jax.tree.map(lambda x: jnp.broadcast_to(x, job.shape)[0], option)
+
+    def for_each_member(x: Shaped[Array, "*shape"]) -> MemberTable:
+        return MemberTable.of_columns(jnp.broadcast_to(x[..., None], (*x.shape, members)), platform)
+
+    start = jax.tree.map(for_each_member, empty_shop(ticks)), empty_tally(ticks, members)
+    genes = jnp.arange(len(orders), dtype=jnp.int32), orders[:, None]
+    with jax.named_scope("dispatch"):
+        (shop, tally), jobs = lax.scan(step, varying_like(start, orders), genes)
+
+    completion = jnp.where(shop.previous_class.rows < 0, 0, shop.free.rows)
+    tally = tally.plus(tally_of_machines(shared, completion))
+    return Decoded(rank_of(ticks, tally, greatest(completion)), jobs)
+
+
+def _unless_barred(
+    cost: Shaped[Array, "option member"], allowed: Bool[Array, "option member"]
+) -> Integer[Array, "option member"]:
+    """The costs as whole numbers of the same order. The largest number is kept for machines that are not allowed."""
+    cost = to_sortable(cost)
+    barred = jnp.array(jnp.iinfo(cost.dtype).max, cost.dtype)
+    return jnp.where(allowed, jnp.minimum(cost, barred - 1), barred)
+
+
+def _cheapest(cost: Integer[Array, "option member"], listed: Int32[Array, "option member"] | None) -> Row:
+    """The machine with the least cost, of all machines or of those that are listed. Ties go to the lowest index."""
+    machine = numbered(cost) if listed is None else listed
+    return least(jnp.where(cost == least(cost), machine, WORST))
+
+
+def _machines_to_try(ticks: Ticks, job: Row) -> Ints:
+    """All machines, or each member's list for its job, along the first axis."""
+    if ticks.machine_lists is None:
+        return np.arange(ticks.n_machines, dtype=np.int32)[:, None]
+    return ticks.machine_lists[job, new_axis(ticks.machine_lists.shape[1], job[0])]

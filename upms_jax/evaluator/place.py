@@ -1,111 +1,170 @@
-"""The timing rule: when a job would run on a machine, and the state once it does. For NumPy and JAX alike."""
+"""The dispatching step: when a job would run on a machine, and the shop once it does.
 
-from functools import reduce
-from operator import or_
+This is the one timing rule of the evaluator, for every plant. A new rule of the plant goes here and into the checker.
+Without calendars, resources and predecessors it is the paper's: end = free + setup + processing.
+
+It is written for NumPy and JAX alike (see arrays.py). `machine` may be an array, to time a job on several at once.
+"""
+
 from typing import NamedTuple
 
+import numpy as np
 from jaxtyping import Int32
 
-from upms_jax.evaluator.arrays import NEVER, AnyArray, Flags, Ints, namespace, read
-from upms_jax.evaluator.calendar import after, before, fit
-from upms_jax.evaluator.resources import Need, Units, available_at, hold, needs_of
+from upms_jax.evaluator.arrays import AnyArray, Flags, Ints, latest, namespace, new_axis, updated
+from upms_jax.evaluator.calendar import first_fit, next_working, reached, worked
+from upms_jax.evaluator.resources import Needs, available_at, has_crew, hold, needs_of
 from upms_jax.evaluator.rules import Option
-from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.ticks.ticks import SETUP_BITS, Ticks
 
 
 class Shop(NamedTuple):
-    """Each machine's last job, or -1, and when it is free. Where they matter, each job's end and the resources."""
+    """The state of a schedule that is being built."""
 
-    previous: Int32[AnyArray, " machine"]
-    free: Int32[AnyArray, " machine"]
-    ends: Int32[AnyArray, " job"] | None
-    units: Units | None
+    previous: Int32[AnyArray, " machine"]  # Each machine's last job, or -1.
+    previous_class: Int32[AnyArray, " machine"]  # That job's setup class, or -1.
+    free: Int32[AnyArray, " machine"]  # When that job ends, or when the machine becomes available.
+    ends: Int32[AnyArray, " job"] | None  # Each job's end, if there are predecessors.
+    units: Int32[AnyArray, "resource unit"] | None  # The sorted times at which each resource's units come free.
+
+
+class Placement(NamedTuple):
+    """A job on a machine: what a rule sees of it, and what else is needed to put it there."""
+
+    option: Option
+    eligible: Flags
+    setup_end: Ints
+    needs: Needs | None
 
 
 def empty_shop(ticks: Ticks) -> Shop:
-    xp = namespace(ticks.available)
-    ends = None if ticks.predecessors is None else xp.zeros_like(ticks.setup_class)
-    units = None if ticks.resources is None else ticks.resources.units
-    return Shop(xp.full_like(ticks.available, -1), ticks.available, ends, units)
-
-
-def option_on(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> Option:
-    """`job` as the next on `machine`, which is one index or an array of them."""
-    previous = read(shop.previous, machine)
-    setup = _changeover(ticks, ticks.setup, ticks.initial_setup, machine, previous, job)
-    return timed(
-        ticks, shop, job, machine, previous, read(shop.free, machine), setup, read(ticks.processing, job, machine)
+    unused = np.full(ticks.n_machines, -1, np.int32)
+    return Shop(
+        previous=unused,
+        previous_class=unused,
+        free=ticks.available_from,
+        ends=None if ticks.predecessors is None else np.zeros(ticks.n_jobs, np.int32),
+        units=None if ticks.resources is None else ticks.resources.units,
     )
 
 
-def timed(
-    ticks: Ticks, shop: Shop, job: Ints, machine: Ints, previous: Ints, free: Ints, setup: Ints, processing: Ints
-) -> Option:
-    """The option of a job whose setup and processing times have been looked up. A setup may precede the release."""
-    xp, calendar = namespace(ticks.available), ticks.calendar
+def place(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> tuple[Shop, Option]:
+    """Put `job` next on `machine`. Returns the new shop and the job's times."""
+    placement = time_job(ticks, shop, job, machine)
+    return append(ticks, shop, placement), placement.option
 
-    def entry(table: Ints | None, default: int) -> Ints:
-        return xp.int32(default) if table is None else read(table, *(job, machine)[: table.ndim])
 
-    release = entry(ticks.release, 0)
-    set_up_from, ready, needs = free, release, _needs(ticks, job, machine, setup, processing)
+def time_job(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> Placement:
+    """When `job` would run as the next on `machine`. Its predecessors must have been placed."""
+    xp = namespace(job)
+    calendar = ticks.calendar
+    free = shop.free[machine]
+    previous_class = shop.previous_class[machine]
+    setup, processing, eligible = _durations(ticks, job, machine, previous_class)
+
+    # The setup can begin when the machine is free. The job is ready when it is released and its predecessors end.
+    setup_ready = free
+    release = ticks.entry("release", job, machine)
+    ready = release
     if ticks.predecessors is not None and shop.ends is not None:
-        ready = xp.maximum(ready, read(shop.ends, read(ticks.predecessors.jobs, job)).max())
-    for need in needs:
-        available = available_at(shop.units, need)
-        set_up_from, ready = (
-            xp.maximum(set_up_from, xp.where(need.in_setup, available, 0)),
-            xp.maximum(ready, available),
-        )
+        slot = new_axis(ticks.predecessors.jobs.shape[1], machine)
+        ready = xp.maximum(ready, latest(shop.ends[ticks.predecessors.jobs[job, slot]], shop.ends))
 
-    start = xp.maximum(after(calendar, machine, set_up_from, setup), ready)
-    if calendar is not None:
-        unbroken = xp.where(entry(ticks.pausable, 1).astype(bool), xp.minimum(processing, 1), processing)
-        start = xp.where(start == entry(ticks.pinned_start, -1), start, fit(calendar, machine, start, unbroken))
-    end = after(calendar, machine, start, processing)
+    # Each of the two also waits for the resources that it holds.
+    needs = None
+    if ticks.resources is not None:
+        needs = needs_of(ticks.resources, job, machine)
+        for_setup, for_processing = available_at(shop.units, needs, setup, processing)
+        setup_ready = xp.maximum(setup_ready, for_setup)
+        ready = xp.maximum(ready, for_processing)
+
+    # Work is counted in working time, which stands still while the machine does. Without a calendar, that is the clock.
+    earliest = xp.maximum(setup_ready, ready)
+    setup_ready_worked = worked(calendar, machine, setup_ready)
+    ready_worked = worked(calendar, machine, ready)
+    start_worked = xp.maximum(setup_ready_worked + setup, ready_worked)
+    on_pin = (earliest == ticks.entry("pinned_start", job, machine)) & (start_worked == ready_worked)
+    if calendar is not None and ticks.pausable is not None:
+        unbroken = xp.where(ticks.pausable[job] | on_pin, 0, processing)
+        start_worked = first_fit(calendar, machine, start_worked, unbroken)
+
+    # Back on the clock. A job starts at a working moment, unless it takes no time or starts just when it is pinned to.
+    end = xp.maximum(earliest, reached(calendar, machine, start_worked + processing))
+    start = xp.where(processing > 0, next_working(calendar, machine, start_worked), end)
+    start = xp.where(on_pin, earliest, start)
 
     # A setup is done as late as it can be, unless a crew can do it early and leave.
-    setup_start = before(calendar, machine, start, setup)
-    if needs:
-        by_crew = reduce(or_, [(need.demand > 0) & ~need.in_processing for need in needs])
-        setup_start = xp.where(by_crew, after(calendar, machine, set_up_from, xp.int32(1)) - 1, setup_start)
+    setup_worked = start_worked - setup
+    if needs is not None:
+        setup_worked = xp.where(has_crew(needs), setup_ready_worked, setup_worked)
+    setup_start = xp.where(setup > 0, next_working(calendar, machine, setup_worked), start)
+    setup_end = xp.where(setup > 0, reached(calendar, machine, setup_worked + setup), start)
 
-    forbidden = xp.asarray(False)
+    forbidden = np.False_
     if ticks.forbidden is not None:
-        forbidden = _changeover(ticks, ticks.forbidden, ticks.forbidden_first, machine, previous, job)
-    given = entry(ticks.due, NEVER - 1), entry(ticks.weight, 1), ticks.horizon, entry(ticks.latest_end, NEVER - 1)
-    return Option(job, machine, previous, free, setup, processing, release, setup_start, start, end, *given, forbidden)
+        forbidden = _changeover(ticks, ticks.forbidden, ticks.forbidden_first, job, machine, previous_class)
+    option = Option(
+        job=job,
+        machine=machine,
+        previous=shop.previous[machine],
+        free=free,
+        setup=setup,
+        processing=processing,
+        release=release,
+        setup_start=setup_start,
+        start=start,
+        end=end,
+        due=ticks.entry("due", job, machine),
+        weight=ticks.entry("weight", job, machine),
+        horizon=ticks.horizon,
+        latest_end=ticks.entry("latest_end", job, machine),
+        forbidden=forbidden,
+    )
+    return Placement(option=option, eligible=eligible, setup_end=setup_end, needs=needs)
 
 
-def offered(ticks: Ticks, job: Ints, forbidden: Flags) -> Flags:
-    """The machines that a rule may choose: the eligible ones, less forbidden changeovers if that leaves any."""
-    eligible = read(ticks.eligible, job)
-    return eligible if ticks.forbidden is None else eligible & ~(forbidden & (eligible & ~forbidden).any())
+def append(ticks: Ticks, shop: Shop, placement: Placement) -> Shop:
+    """The shop after a placement on one machine."""
+    option = placement.option
+    units = shop.units
+    if placement.needs is not None:
+        units = hold(units, placement.needs, option, placement.setup_end)
+    return Shop(
+        previous=updated(shop.previous, option.machine, option.job),
+        previous_class=updated(shop.previous_class, option.machine, _setup_class(ticks, option.job)),
+        free=updated(shop.free, option.machine, option.end),
+        ends=None if shop.ends is None else updated(shop.ends, option.job, option.end),
+        units=units,
+    )
 
 
-def append(ticks: Ticks, shop: Shop, option: Option) -> Shop:
-    """Put the job of one option on its machine."""
-    xp, (_, _, ends, units) = namespace(shop.free), shop
-    # Selects rather than scatters: a scatter stops XLA from fusing the loop.
-    here = xp.arange(shop.free.size, dtype=xp.int32) == option.machine
-    if ends is not None:
-        ends = xp.where(xp.arange(ends.size, dtype=xp.int32) == option.job, option.end, ends)
-    needs = _needs(ticks, option.job, option.machine, option.setup, option.processing)
-    setup_end = after(ticks.calendar, option.machine, option.setup_start, option.setup) if needs else None
-    for need in needs:
-        begin = xp.where(need.in_setup, option.setup_start, option.start)
-        units = hold(units, need, begin, xp.where(need.in_processing, option.end, setup_end))
-    return Shop(xp.where(here, option.job, shop.previous), xp.where(here, option.end, shop.free), ends, units)
+def offered(ticks: Ticks, placements: Placement) -> Flags:
+    """The machines that a rule may choose: the eligible ones, without forbidden changeovers if any other is left."""
+    if ticks.forbidden is None:
+        return placements.eligible
+    allowed = placements.eligible & ~placements.option.forbidden
+    return namespace(allowed).where(allowed.any(axis=0, keepdims=True), allowed, placements.eligible)
 
 
-def _needs(ticks: Ticks, job: Ints, machine: Ints, setup: Ints, processing: Ints) -> list[Need]:
-    return [] if ticks.resources is None else needs_of(ticks.resources, job, machine, setup, processing)
+def _durations(ticks: Ticks, job: Ints, machine: Ints, previous_class: Ints) -> tuple[Ints, Ints, Flags]:
+    """The setup time, the processing time, and whether the machine is eligible."""
+    if ticks.durations is not None:
+        column = previous_class + 1 if ticks.duration_columns > 1 else 0
+        entry = ticks.durations[(job * ticks.n_machines + machine) * ticks.duration_columns + column]
+        return entry & (2**SETUP_BITS - 1), namespace(job).maximum(entry >> SETUP_BITS, 0), entry >= 0
+    setup = _changeover(ticks, ticks.setup, ticks.initial_setup, job, machine, previous_class)
+    return setup, ticks.processing[job, machine], ticks.eligible[job, machine]
 
 
-def _changeover(ticks: Ticks, between: AnyArray, first: AnyArray, machine: Ints, previous: Ints, job: Ints) -> AnyArray:
-    """The entry of `between` for a change from `previous` to `job`, or that of `first` on an unused machine."""
-    xp = namespace(between)
-    pair = xp.maximum(previous, 0), job
-    if not ticks.by_job:
-        pair = read(ticks.setup_class, pair[0]), read(ticks.setup_class, job)
-    return xp.where(previous < 0, read(first, job, machine), read(between, machine if len(between) > 1 else 0, *pair))
+def _changeover(
+    ticks: Ticks, between: AnyArray, first: AnyArray, job: Ints, machine: Ints, previous_class: Ints
+) -> AnyArray:
+    """The entry of `between` for the changeover to `job`, or that of `first` if the machine is still unused."""
+    xp = namespace(job)
+    table = machine if len(between) > 1 else 0
+    after_previous = between[table, xp.maximum(previous_class, 0), _setup_class(ticks, job)]
+    return xp.where(previous_class < 0, first[job, machine], after_previous)
+
+
+def _setup_class(ticks: Ticks, job: Ints) -> Ints:
+    return job if ticks.by_job else ticks.setup_class[job]

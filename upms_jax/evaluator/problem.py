@@ -2,15 +2,16 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Int32, Integer, Num
+from jaxtyping import Array, ArrayLike, Bool, Int32, Num
 
 from upms_jax.evaluator.arrays import NEVER, AnyArray
-from upms_jax.evaluator.ticks.ticks import Features, Ticks
+from upms_jax.evaluator.ticks.ticks import NO_DEADLINE, Features, Ticks
 from upms_jax.model.errors import InputError, require_choice
+from upms_jax.model.fields import JOB, MACHINE, QUANTITIES, Kind
 
 
 class Timing(NamedTuple):
@@ -29,22 +30,8 @@ def in_units(ticks: Int32[AnyArray, "*shape"], scale: float) -> Num[Array, "*sha
     return jnp.asarray(ticks) if scale == 1 else jnp.asarray(ticks).astype(jnp.float32) / scale
 
 
-# Each array that users can read and replace: its field in the ticks, its axes, and its value where there is none.
-_ARRAYS: dict[str, tuple[str, str, int]] = {
-    "processing": ("processing", "jm", 0),
-    "setup": ("setup", "", 0),
-    "initial_setup": ("initial_setup", "jm", 0),
-    "available_from": ("available", "m", 0),
-    "release": ("release", "jm", 0),
-    "due": ("due", "j", NEVER - 1),
-    "latest_end": ("latest_end", "j", NEVER - 1),
-    "weight": ("weight", "j", 1),
-    "horizon": ("horizon", "", NEVER - 1),
-}
-
-
-def _array(name: str, doc: str) -> property:
-    return property(lambda self: self._read(name), doc=doc)
+# The arrays that users can read and replace. Setups are durations.
+_ARRAYS = {name: field.kind for name, field in QUANTITIES.items()} | {"setup": Kind.DURATION}
 
 
 @jax.tree_util.register_dataclass
@@ -52,24 +39,29 @@ def _array(name: str, doc: str) -> property:
 class Problem:
     """What `prepare` makes of an instance: a pytree that can be an argument of `jit` and `vmap`.
 
-    Its arrays have the names of the instance's, and are int32 where that holds whole numbers. Scenarios are stacked on
-    a first axis. A due date or limit that is absent is a very large number.
+    Its arrays have the names of the instance's tables of numbers, and are int32 where those hold whole numbers.
+    Scenarios are stacked on a first axis. A due date or limit that is absent is a very large number. Three differ from
+    the instance's:
+
+    - `processing` is 0 where the job is not eligible.
+    - `setup` is [machine or 1, from, to], between jobs, or between families if the instance has those.
+    - `release` includes the pinned starts.
     """
 
     _ticks: Ticks
-    _flat_setups: Integer[AnyArray, "*scenario setup"] | None = (
-        None  # for the fast path, which would copy them otherwise
-    )
 
-    processing = _array("processing", "[job, machine]; 0 where the job is not eligible.")
-    setup = _array("setup", "[machine or 1, from, to], between jobs, or between families if the instance has those.")
-    initial_setup = _array("initial_setup", "[job, machine]: the setup of a machine's first job.")
-    available_from = _array("available_from", "[machine].")
-    release = _array("release", "[job], or [job, machine] if it was given so. A pinned start counts as a release.")
-    due = _array("due", "[job].")
-    latest_end = _array("latest_end", "[job].")
-    weight = _array("weight", "[job].")
-    horizon = _array("horizon", "A scalar.")
+    def __getattr__(self, name: str) -> Any:
+        if name not in _ARRAYS:
+            raise AttributeError(f"A Problem has no attribute {name!r}. Its arrays are {', '.join(_ARRAYS)}.")
+        stored = getattr(self._ticks, name)
+        if stored is None:
+            stored = jnp.full(self._shape(name), self._ticks.neutral(name), jnp.int32)
+        if name == "release" and self._ticks.release_by_job:
+            stored = stored[..., 0]
+        return in_units(stored, self._ticks.scales.of(_ARRAYS[name]))
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *_ARRAYS]
 
     @property
     def eligible(self) -> Bool[Array, "*scenario job machine"]:
@@ -82,11 +74,11 @@ class Problem:
 
     @property
     def n_jobs(self) -> int:
-        return self._ticks.processing.shape[-2]
+        return self._ticks.n_jobs
 
     @property
     def n_machines(self) -> int:
-        return self._ticks.processing.shape[-1]
+        return self._ticks.n_machines
 
     def __repr__(self) -> str:
         stacked = "".join(f"{count} scenarios of " for count in self._ticks.processing.shape[:-2])
@@ -110,46 +102,49 @@ class Problem:
             [60]
         """
         ticks = self._ticks
-        changes: dict[str, object] = {}
         for name, given in arrays.items():
             require_choice("array", name, tuple(_ARRAYS))
-            (key, _, absent), shape, given = _ARRAYS[name], self._shape(name), jnp.asarray(given)
-            if name == "release":
-                changes["release_by_job"] = by_job = given.ndim < len(shape)
-                given = given[..., None] if by_job else given
-            try:
-                given = jnp.broadcast_to(given, shape)
-            except ValueError:
-                raise InputError(f"{name} has shape {given.shape}. Give an array of shape {shape}.") from None
-            changes[key] = new = _in_ticks(given, self._scale(name), absent, signed=name in ("due", "latest_end"))
-            if name == "processing" and jnp.issubdtype(given.dtype, jnp.floating):
-                changes["eligible"] = ticks.eligible & ~jnp.isnan(given)
-            if name == "release" and ticks.pinned_start is not None:
-                pinned = ticks.pinned_start[..., None]
-                changes[key] = jnp.where(pinned < NEVER - 1, jnp.maximum(new, pinned), new)
-        changes["features"] = Features(ticks.features | {"release", "latest_end"} & set(arrays))
-        flat_setups = None if {"setup", "initial_setup"} & set(arrays) else self._flat_setups
-        return Problem(dataclasses.replace(ticks, **changes), flat_setups)  # type: ignore[arg-type]
+            ticks = Problem(ticks)._with_array(name, jnp.asarray(given))
+        features = Features(ticks.features | {"release", "latest_end"} & set(arrays))
+        changes_durations = any(_ARRAYS[name] is Kind.DURATION for name in arrays)
+        durations = None if changes_durations else ticks.durations
+        return Problem(dataclasses.replace(ticks, features=features, durations=durations))
 
-    def _scale(self, name: str) -> float:
-        return self._ticks.weight_scale if name == "weight" else self._ticks.scale
+    def _with_array(self, name: str, given: Num[Array, "..."]) -> Ticks:
+        ticks = self._ticks
+        shape = self._shape(name)
+        if name == "release":
+            ticks = dataclasses.replace(ticks, release_by_job=given.ndim < len(shape))
+            given = given[..., None] if ticks.release_by_job else given
+        try:
+            given = jnp.broadcast_to(given, shape)
+        except ValueError:
+            raise InputError(f"{name} has shape {given.shape}. Give an array of shape {shape}.") from None
+
+        kind = _ARRAYS[name]
+        neutral = 0 if name == "setup" else ticks.neutral(name)
+        signed = kind is Kind.DEADLINE and name != "horizon"
+        new = _in_ticks(given, ticks.scales.of(kind), neutral, signed)
+        if name == "setup":
+            return dataclasses.replace(ticks, setup=new)
+        if name == "processing" and jnp.issubdtype(given.dtype, jnp.floating):
+            ticks = dataclasses.replace(ticks, eligible=ticks.eligible & ~jnp.isnan(given))
+        if name == "release" and ticks.pinned_start is not None:
+            pinned = ticks.pinned_start[..., None]
+            new = jnp.where(pinned < NO_DEADLINE, jnp.maximum(new, pinned), new)
+        return dataclasses.replace(ticks, quantities=ticks.quantities | {name: new})
 
     def _shape(self, name: str) -> tuple[int, ...]:
-        (key, axes, _), (*stacked, n, m) = _ARRAYS[name], self._ticks.processing.shape
-        stored = getattr(self._ticks, key)
-        return (*stacked, *({"j": n, "m": m}[axis] for axis in axes)) if stored is None else stored.shape
-
-    def _read(self, name: str) -> Num[Array, "..."]:
-        (key, _, absent), scale = _ARRAYS[name], self._scale(name)
-        stored = getattr(self._ticks, key)
-        if stored is None:
-            stored = jnp.full(self._shape(name), round(scale) if name == "weight" else absent, jnp.int32)
-        return in_units(stored[..., 0] if name == "release" and self._ticks.release_by_job else stored, scale)
+        if name == "setup":
+            return self._ticks.setup.shape
+        sizes = {JOB: self.n_jobs, MACHINE: self.n_machines}
+        return (*self._ticks.eligible.shape[:-2], *(sizes[axis] for axis in QUANTITIES[name].axes))
 
 
-def _in_ticks(given: Num[Array, "*shape"], scale: float, absent: int, signed: bool) -> Int32[Array, "*shape"]:
+def _in_ticks(given: Num[Array, "*shape"], scale: float, neutral: int, signed: bool) -> Int32[Array, "*shape"]:
     least = -NEVER if signed else 0
     if scale == 1 and given.dtype == jnp.int32:
-        return given.clip(least, NEVER - 1)
+        return given.clip(least, NO_DEADLINE)
     ticks = jnp.rint(given.astype(jnp.float32) * scale)
-    return jnp.where(jnp.isnan(ticks), absent, ticks.clip(least, NEVER).astype(jnp.int32).clip(max=NEVER - 1))
+    whole = ticks.clip(least, NEVER).astype(jnp.int32).clip(max=NO_DEADLINE)
+    return jnp.where(jnp.isnan(ticks), neutral, whole)

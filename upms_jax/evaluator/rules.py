@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 from jaxtyping import Shaped
 
 from upms_jax.evaluator.arrays import AnyArray, Flags, Ints, namespace
@@ -15,8 +16,8 @@ class Option(NamedTuple):
 
     job: Ints
     machine: Ints
-    previous: Ints  # the machine's last job, or -1 if it has none
-    free: Number  # when that job ends, or when the machine becomes available
+    previous: Ints  # The machine's last job, or -1 if it has none.
+    free: Number  # When that job ends, or when the machine becomes available.
     setup: Number
     processing: Number
     release: Number
@@ -27,7 +28,11 @@ class Option(NamedTuple):
     weight: Number
     horizon: Number
     latest_end: Number
-    forbidden: Flags  # whether the changeover is; a rule is offered such machines only if there is no other
+    forbidden: Flags  # True if this changeover is forbidden. A rule is offered it only if there is no other.
+
+
+# An option of single numbers in ticks, with the types that the step gives them.
+BLANK_OPTION = Option._make(np.False_ if name == "forbidden" else np.int32(0) for name in Option._fields)
 
 
 Rule: TypeAlias = Callable[[Option], Number]

@@ -1,69 +1,39 @@
-"""How good a schedule is, on the device. Each term of an objective is defined here, and once more in the checker."""
+"""The amount of each term and hard rule. Every search on the device, and the worst case on the host, reads this table.
+
+The checker has the only other definition, in decimals. This module imports no JAX.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
-import jax.numpy as jnp
-from jaxtyping import Array, Int32
-
-from upms_jax.evaluator.arrays import NEVER, read
-from upms_jax.evaluator.place import Shop
-from upms_jax.evaluator.rules import Option
-from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.arrays import AnyArray, namespace
 from upms_jax.model import objectives
 from upms_jax.model.objectives import Term
 
-WORST = 2**31 - 1
+# Given a name from `Term.reads`, it returns that value for each job, changeover or machine in question.
+Reader = Callable[[str], Any]
 
 
-class Rank(NamedTuple):
-    """How good a schedule is, in ticks. The first field that differs decides, and lower is better."""
-
-    overrun: Int32[Array, "..."]
-    value: Int32[Array, "..."]
-    tie_break: Int32[Array, "..."]
+def _past(time: AnyArray, limit: AnyArray) -> AnyArray:
+    return namespace(time, limit).maximum(time - limit, 0)
 
 
-def total(amounts: Int32[Array, " item"], weights: Int32[Array, " item"] | int = 1) -> Int32[Array, ""]:
-    """The weighted sum of amounts of 0 or more, or `NEVER` if it is larger. A sum in floats shows if it has wrapped."""
-    rough = (amounts.astype(jnp.float32) * jnp.asarray(weights).astype(jnp.float32)).sum()
-    return jnp.where(rough < 1.5 * NEVER, jnp.minimum((amounts * weights).sum(dtype=jnp.int32), NEVER), NEVER)
-
-
-def _past(time: Int32[Array, " item"], limit: Int32[Array, "..."]) -> Int32[Array, " item"]:
-    return jnp.maximum(time - limit, 0)
-
-
-# From each machine's completion time, which is 0 if it is unused, and each job's chosen option.
-TERMS: dict[Term, Callable[[Int32[Array, " machine"], Option], Int32[Array, ""]]] = {
-    objectives.TOTAL_MACHINE_TIME: lambda completion, jobs: total(completion),
-    objectives.MAKESPAN: lambda completion, jobs: completion.max(),
-    objectives.WEIGHTED_TARDINESS: lambda completion, jobs: total(_past(jobs.end, jobs.due), jobs.weight),
-    objectives.WEIGHTED_COMPLETION: lambda completion, jobs: total(jobs.end, jobs.weight),
-    objectives.TOTAL_SETUP_TIME: lambda completion, jobs: total(jobs.setup),
-    objectives.LATE_JOBS: lambda completion, jobs: total(jnp.where(jobs.end > jobs.due, jobs.weight, 0)),
-    objectives.MAX_TARDINESS: lambda completion, jobs: _past(jobs.end, jobs.due).max(),
+# The arguments of each function are the term's `reads`. An amount is not yet multiplied by the job's weight.
+AMOUNTS: dict[Term, Callable[..., AnyArray]] = {
+    objectives.TOTAL_MACHINE_TIME: lambda completion: completion,
+    objectives.MAKESPAN: lambda completion: completion,
+    objectives.WEIGHTED_TARDINESS: lambda end, due: _past(end, due),
+    objectives.WEIGHTED_COMPLETION: lambda end: end,
+    objectives.TOTAL_SETUP_TIME: lambda setup_time: setup_time,
+    objectives.LATE_JOBS: lambda end, due: (end > due).astype(end.dtype),
+    objectives.MAX_TARDINESS: lambda end, due: _past(end, due),
+    objectives.HORIZON: lambda completion, horizon: _past(completion, horizon),
+    objectives.LATEST_END: lambda end, latest_end: _past(end, latest_end),
+    objectives.PINNED: lambda start, pinned_start: _past(start, pinned_start),
+    objectives.FORBIDDEN: lambda forbidden: forbidden.astype("int32"),
 }
 
 
-def violations(ticks: Ticks, completion: Int32[Array, " machine"], jobs: Option) -> dict[str, Int32[Array, ""]]:
-    """The amount by which each hard rule is broken. A forbidden changeover counts as one unit of time."""
-    amounts = {"horizon": total(_past(completion, ticks.horizon))}
-    if ticks.latest_end is not None:
-        amounts["latest_end"] = total(_past(jobs.end, jobs.latest_end))
-    if ticks.pinned_start is not None:
-        amounts["pinned"] = total(_past(jobs.start, read(ticks.pinned_start, jobs.job)))
-    if ticks.forbidden is not None:
-        amounts["forbidden"] = total(jobs.forbidden.astype(jnp.int32), ticks.unit)
-    return amounts
-
-
-def rank(ticks: Ticks, shop: Shop, jobs: Option) -> Rank:
-    """The rank of a finished schedule, from the final shop and each job's chosen option."""
-    completion = jnp.where(shop.previous < 0, 0, shop.free)
-    terms = jnp.stack([TERMS[term](completion, jobs) for term in ticks.objective.terms])
-    return Rank(
-        overrun=total(jnp.stack(list(violations(ticks, completion, jobs).values()))),
-        value=total(terms, jnp.asarray(ticks.coefficients)),
-        tie_break=completion.max() if ticks.objective.ties_by_makespan else jnp.int32(0),
-    )
+def amount(term: Term, read: Reader) -> AnyArray:
+    """The amount of `term` for each job, changeover or machine that `read` describes."""
+    return AMOUNTS[term](*map(read, term.reads))

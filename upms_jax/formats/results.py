@@ -18,11 +18,11 @@ from upms_jax.model.decimals import exact, plain
 from upms_jax.model.errors import Disagreement, InputError, quoted, require_choice
 from upms_jax.model.features import PLANT_RULES, features_of
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import fits_format_1, names_function, parse_objective
+from upms_jax.model.objectives import TERMS, names_function, objective_format, parse_objective
 from upms_jax.model.result import Improvement, Result
 from upms_jax.model.schedule import Replan, Row, Schedule, Violation
 
-FORMAT = 2
+FORMAT = max(term.format for term in TERMS.values())
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FIELDS = tuple(field.name for field in fields(Result))
 _REQUIRED = _FIELDS[: _FIELDS.index("violations")]
@@ -47,7 +47,7 @@ def _list_of(test: Test) -> Test:
 _KINDS: dict[str, tuple[str, Test]] = {
     key: (words, test)
     for keys, words, test in (
-        ("objective method stop_reason device device_reason status job machine name previous", "text", _is(str)),
+        ("objective method search stop_reason device device_reason status job machine name previous", "text", _is(str)),
         ("value overrun lower_bound least_horizon gap horizon", "a number", _is_number),
         ("compile_seconds search_seconds setup_start start end amount now", "a number", _is_number),
         ("seed generations evaluations generation", "a whole number", _is(int)),
@@ -115,7 +115,7 @@ def read_result(path: PathLike) -> Result:
             )
         document = {"lower_bound": None, "least_horizon": None} | document
         _require_keys(document, _REQUIRED)
-        if fits_format_1(document["objective"]):
+        if objective_format(document["objective"]) == 1:
             document.setdefault("terms", {document["objective"]: document["value"]})
         try:
             return Result(**{key: document[key] for key in _FIELDS if key in document})
@@ -167,16 +167,16 @@ def _moved(document: dict[str, Any], instance: Instance) -> list[Row]:
 
 
 def result_document(result: Result | Schedule, instance: Instance | None = None) -> dict[str, Any]:
-    """The content of the result file. It is of format 1 wherever a reader of that format would be right about it."""
-    plain_objective = fits_format_1(result.objective)
+    """The content of the result file. It is of the oldest format whose readers would be right about it."""
+    needed = objective_format(result.objective)
     new_rules = any(violation.name in PLANT_RULES for violation in result.violations) or result.order is not None
     new_rules = new_rules or (instance is not None and bool(features_of(instance) & PLANT_RULES))
-    document: dict[str, Any] = {"format": 2 if new_rules or result.replan or not plain_objective else 1}
+    document: dict[str, Any] = {"format": max(needed, 2 if new_rules or result.replan else 1)}
     if isinstance(result, Result):
         document |= {"status": result.status, "gap": result.gap}
     document |= {key: getattr(result, key) for key in _REQUIRED if key not in _LONG_KEYS and hasattr(result, key)}
     optional = {
-        "terms": None if plain_objective else result.terms,
+        "terms": None if needed == 1 else result.terms,
         "violations": [violation._asdict() for violation in result.violations],
         "replan": result.replan and result.replan._asdict(),
         "order": result.order,
@@ -191,7 +191,9 @@ def result_document(result: Result | Schedule, instance: Instance | None = None)
     document["schedule"] = [row._asdict() for row in (result.schedule if isinstance(result, Result) else result.rows)]
     if isinstance(result, Result):
         document["history"] = [step._asdict() for step in result.history]
-        document |= {key: value for key in ("history_seconds", "device_reason") if (value := getattr(result, key))}
+        document |= {
+            key: value for key in ("history_seconds", "device_reason", "search") if (value := getattr(result, key))
+        }
     # JSON has no infinity, and a bound that is not finite says nothing.
     return {key: None if isinstance(v, float) and not math.isfinite(v) else v for key, v in document.items()}
 

@@ -26,6 +26,7 @@ class Entry:
     bounded: bool = False  # a lower bound is worked out beside the search
     any_objective: bool = False  # the objective may be a user's function
     integer_only: bool = False  # Its own operators compute in whole numbers, which all devices do alike.
+    narrow_ticks: bool = False  # It prefers ticks in which every sum fits int32. See `scaling.narrow_scale`.
     seconds: float | None = 10.0  # the limits of a run that is given none
     generations: int | None = None
 
@@ -38,6 +39,7 @@ def _genetic(name: str, settings: frozenset[str]) -> Entry:
         batched=True,
         any_objective=True,
         integer_only=True,
+        narrow_ticks=True,
         generations=1000,
     )
 

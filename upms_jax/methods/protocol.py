@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
 from jaxtyping import Array, Float, Int, Int32, Integer, PyTree, UInt32
 
-from upms_jax.evaluator.terms import WORST, Rank
+from upms_jax.evaluator.arrays import WORST
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.settings import Settings
 from upms_jax.model.instance import Instance
@@ -63,10 +64,15 @@ class Method(Protocol[TablesT, StateT]):
     """
 
     platform: str
+    search: str  # What the result calls this search.
     migrates: bool
     sharers: int  # how many devices work on one island, along the mesh axis `MEMBER`
     notes: tuple[str, ...] = ()  # for the result, about a choice that `build` made
-    vector_bits: ClassVar[int | None] = None  # the width of CPU vectors to ask of XLA, where a processor has them
+
+    @property
+    def vector_bits(self) -> int | None:
+        """The width of CPU vectors to ask of XLA, where a processor has them."""
+        return None
 
     def __hash__(self) -> int:
         """A frozen dataclass replaces this with the hash of its fields."""
@@ -94,7 +100,7 @@ class Method(Protocol[TablesT, StateT]):
     def step(
         self,
         tables: TablesT,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: StateT,
         generation: Int32[Array, ""],
         controls: Int32[Array, " control"],
@@ -109,7 +115,7 @@ class Method(Protocol[TablesT, StateT]):
     def migrate(
         self,
         tables: TablesT,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: StateT,
         immigrant: PyTree,
         generation: Int32[Array, ""],

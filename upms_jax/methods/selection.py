@@ -8,7 +8,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Real, UInt32
 
-from upms_jax.evaluator.terms import WORST, Rank
+from upms_jax.evaluator.arrays import WORST
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.indexing import doubling, shift
 from upms_jax.methods.draws import below

@@ -43,16 +43,21 @@ def features_of(instance: Instance) -> frozenset[str]:
 
 @dataclass(frozen=True)
 class Support:
-    """The features and terms that some code handles. They are listed, so a new one is refused until it is added."""
+    """What a method or a fast path handles.
+
+    Features are listed, so a new one is refused until it is added. Terms are accepted by their properties.
+    """
 
     features: frozenset[str]
-    terms: frozenset[Term]
+    covers: Callable[[Term], bool] = lambda term: term.regular
 
     def lacks(self, features: frozenset[str], objective: Objective) -> list[str]:
         """The names of the features and terms that are used and not supported."""
-        return sorted(features - self.features) + [term.name for term in objective.terms if term not in self.terms]
+        return sorted(features - self.features) + [term.name for term in objective.terms if not self.covers(term)]
 
     def require(self, what: str, instance: Instance, objective: Objective, remedy: str) -> None:
         """Refuse, by name, what `what` does not support."""
         if missing := self.lacks(features_of(instance), objective):
+            if any(term.name in missing and not term.regular for term in objective.terms):
+                remedy = "Its value can fall when a job ends later, and no search delays jobs. Choose another term."
             raise InputError(f"{what} does not cover {', '.join(missing)}. {remedy}")

@@ -31,10 +31,6 @@ class Kind(Enum):
     WEIGHT = "weight"
     MONEY = "money"
 
-    @property
-    def is_time(self) -> bool:
-        return self in (Kind.DURATION, Kind.MOMENT, Kind.DEADLINE)
-
 
 @dataclass(frozen=True)
 class Field:
@@ -58,6 +54,10 @@ class Field:
     needed_as: str = ""
     column: str = ""
     name: str = ""
+
+    @property
+    def is_time(self) -> bool:
+        return self.kind in (Kind.DURATION, Kind.MOMENT, Kind.DEADLINE)
 
 
 def _field(*axes: str, kind: Kind | None = None, neutral: Any = None, **properties: Any) -> Any:

@@ -17,7 +17,7 @@ from upms_jax.model.arguments.tables import as_axis, as_table, depth
 from upms_jax.model.errors import InputError, quoted, require_choice
 from upms_jax.model.fields import FIELDS, JOB, MACHINE, QUANTITIES, Field, InstanceFields, Kind, has_values
 from upms_jax.model.limits import require_size
-from upms_jax.model.objectives import MAKESPAN, WEIGHTED_TARDINESS, Objective, parse_objective
+from upms_jax.model.objectives import MAKESPAN, WEIGHTED_TARDINESS, Objective, parse_objective, require_fields
 from upms_jax.model.plant.eligibility import require_usable_machines
 from upms_jax.model.plant.precedence import require_no_cycle
 from upms_jax.model.plant.setups import family_fields
@@ -186,9 +186,7 @@ class Instance(InstanceFields):
     def resolve_objective(self, objective: str | Objective | None) -> str:
         """The text of `objective` if it suits this instance, or the instance's own for None."""
         parsed = parse_objective(self.objective if objective is None else objective)
-        for term in parsed.terms:
-            if term.due and not self.has_due_dates:
-                raise InputError(f"{term.name} needs due dates. Add them, or choose another objective.")
+        require_fields(parsed, lambda name: has_values(self, name))
         return parsed.text
 
     @cached_property

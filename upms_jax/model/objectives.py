@@ -1,36 +1,112 @@
-"""Objectives, as sums of weighted terms. The checker and the evaluator each compute every term in one place."""
+"""The table of terms and hard rules, and objectives as weighted sums of terms.
+
+A row says what a term is made of. Its value is computed in two places: in `checker/check.py` and, for every search on
+the device, in `evaluator/terms.py`. What a search supports follows from the properties here, and not from a list.
+"""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
+from enum import Enum
 
 from upms_jax.model.errors import InputError, quoted, require_choice
+from upms_jax.model.fields import FIELDS, Field, Kind
 from upms_jax.model.limits import MAX_TERM_WEIGHT
+
+
+class Scope(Enum):
+    """What a term has one amount for."""
+
+    JOB = "job"
+    CHANGEOVER = "changeover"
+    MACHINE = "machine"
+
+
+# What a term can read of a schedule, in each scope. Anything else that it reads is a table of the instance.
+OUTCOMES = {Scope.JOB: ("start", "end"), Scope.CHANGEOVER: ("setup_time", "forbidden"), Scope.MACHINE: ("completion",)}
 
 
 @dataclass(frozen=True)
 class Term:
-    """One measure of a schedule. Lower is better, and no term falls when a job ends later."""
+    """One measure of a schedule, or of how far it breaks a hard rule. It is never negative, and lower is better.
+
+    Attributes:
+        name: What users write.
+        label: The same in a planner's words.
+        scope: Whether each job, each changeover or each machine has an amount.
+        reads: What that amount is made of: the `OUTCOMES` of its scope, and tables of the instance.
+        regular: True if the term never falls when a job ends later. Every search starts each job as early as it can,
+            which loses no optimum only under a regular objective. So the searches refuse any other term.
+        unit: What the amount measures, or None if it is a count.
+        summed: True if the term is the sum of the amounts, and False if it is their maximum.
+        weighted: True if each job's amount is multiplied by its weight. Only a sum can be weighted.
+        format: The first version of the files that can name it.
+    """
 
     name: str
-    label: str  # in a planner's words
-    due: bool = False  # whether it reads due dates, and so is 0 for every schedule with no late job
-    weighted: bool = False  # whether it reads the jobs' weights
-    time: bool = True  # whether it is a time, and not a count
-    summed: bool = True  # whether it is a sum over jobs or machines, and not a maximum
+    label: str
+    scope: Scope
+    reads: tuple[str, ...]
+    regular: bool
+    unit: Kind | None = Kind.DURATION
+    summed: bool = True
+    weighted: bool = False
+    format: int = 1
+
+    @property
+    def fields(self) -> list[Field]:
+        """The fields of the instance that it reads."""
+        names = (*self.reads, "weight") if self.weighted else self.reads
+        return [FIELDS[name] for name in names if name in FIELDS]
+
+    @property
+    def due(self) -> bool:
+        """True if it reads due dates."""
+        return "due" in self.reads
+
+    @property
+    def time(self) -> bool:
+        """True if its value is a time."""
+        return self.unit is Kind.DURATION
 
 
-TOTAL_MACHINE_TIME = Term("total-machine-time", "total machine time")
-MAKESPAN = Term("makespan", "makespan", summed=False)
-WEIGHTED_TARDINESS = Term("weighted-tardiness", "weighted tardiness", due=True, weighted=True)
-WEIGHTED_COMPLETION = Term("weighted-completion", "weighted completion time", weighted=True)
-TOTAL_SETUP_TIME = Term("total-setup-time", "total setup time")
-LATE_JOBS = Term("late-jobs", "weighted late jobs", due=True, weighted=True, time=False)
-MAX_TARDINESS = Term("max-tardiness", "greatest lateness", due=True, summed=False)
+TOTAL_MACHINE_TIME = Term("total-machine-time", "total machine time", Scope.MACHINE, ("completion",), regular=True)
+MAKESPAN = Term("makespan", "makespan", Scope.MACHINE, ("completion",), regular=True, summed=False)
+WEIGHTED_TARDINESS = Term(
+    "weighted-tardiness", "weighted tardiness", Scope.JOB, ("end", "due"), regular=True, weighted=True
+)
+WEIGHTED_COMPLETION = Term(
+    "weighted-completion", "weighted completion time", Scope.JOB, ("end",), regular=True, weighted=True
+)
+TOTAL_SETUP_TIME = Term(
+    "total-setup-time", "total setup time", Scope.CHANGEOVER, ("setup_time",), regular=True, format=2
+)
+LATE_JOBS = Term(
+    "late-jobs", "weighted late jobs", Scope.JOB, ("end", "due"), regular=True, unit=None, weighted=True, format=2
+)
+MAX_TARDINESS = Term(
+    "max-tardiness", "greatest lateness", Scope.JOB, ("end", "due"), regular=True, summed=False, format=2
+)
+TERMS = {
+    term.name: term
+    for term in (
+        TOTAL_MACHINE_TIME,
+        MAKESPAN,
+        WEIGHTED_TARDINESS,
+        WEIGHTED_COMPLETION,
+        TOTAL_SETUP_TIME,
+        LATE_JOBS,
+        MAX_TARDINESS,
+    )
+}
 
-# Files of format 1 can hold one of these as their objective, and nothing else.
-FORMAT_1_TERMS = (TOTAL_MACHINE_TIME, MAKESPAN, WEIGHTED_TARDINESS, WEIGHTED_COMPLETION)
-TERMS = {term.name: term for term in (*FORMAT_1_TERMS, TOTAL_SETUP_TIME, LATE_JOBS, MAX_TARDINESS)}
+# A schedule's overrun is the sum of these. It is feasible if that is 0.
+HORIZON = Term("horizon", "time past the horizon", Scope.MACHINE, ("completion", "horizon"), regular=True)
+LATEST_END = Term("latest_end", "time past latest ends", Scope.JOB, ("end", "latest_end"), regular=True)
+PINNED = Term("pinned", "time past pinned starts", Scope.JOB, ("start", "pinned_start"), regular=True)
+FORBIDDEN = Term("forbidden", "forbidden changeovers", Scope.CHANGEOVER, ("forbidden",), regular=True, unit=None)
+HARD_RULES = (HORIZON, LATEST_END, PINNED, FORBIDDEN)
 
 _SUM_EXAMPLE = 'Write a sum as in "weighted-tardiness + 0.5*total-setup-time".'
 _WEIGHT = re.compile(r"(\d{1,30}\.?\d{0,30}|\.\d{1,30})(e-?\d{1,2})?", re.ASCII)
@@ -48,6 +124,11 @@ class Objective:
     @property
     def terms(self) -> tuple[Term, ...]:
         return tuple(term for term, _ in self.weights)
+
+    @property
+    def fields(self) -> list[Field]:
+        """The fields of the instance that its terms read."""
+        return list(dict.fromkeys(field for term in self.terms for field in term.fields))
 
     @property
     def text(self) -> str:
@@ -82,8 +163,20 @@ def names_function(text: str) -> bool:
     return ":" in text
 
 
-def fits_format_1(text: str) -> bool:
-    return any(text == term.name for term in FORMAT_1_TERMS)
+def objective_format(text: str) -> int:
+    """The first version of the files that can hold this objective. Format 1 holds one term, with no weight."""
+    if text in TERMS:
+        return TERMS[text].format
+    terms = () if names_function(text) else parse_objective(text).terms
+    return max([2, *(term.format for term in terms)])
+
+
+def require_fields(objective: Objective, is_given: Callable[[str], bool]) -> None:
+    """Refuse a term that means nothing without a field that is not given."""
+    for term in objective.terms:
+        for field in term.fields:
+            if field.needed_as and not is_given(field.name):
+                raise InputError(f"{term.name} needs {field.needed_as}. Add them, or choose another objective.")
 
 
 def _weighted_term(text: str, part: str) -> tuple[Term, Decimal]:

@@ -52,6 +52,7 @@ class Result:
         lower_bound: No feasible schedule has a lower value. None if no bound was proven.
         least_horizon: Set where the horizon is proven too short: no shorter one can be met.
         method, seed, settings, device, versions: How the run was made.
+        search: Which search the method ran, such as "string exchanges". Empty if none ran, or it was not recorded.
         device_reason: Why that device was chosen, if the choice was left open.
         stop_reason, generations, evaluations: Why it stopped, and how far it got.
         compile_seconds, search_seconds: Where the time went.
@@ -92,6 +93,7 @@ class Result:
     replan: Replan | None = field(default=None, repr=False)
     device_reason: str = field(default="", repr=False, compare=False)
     history_seconds: list[float] = field(default_factory=list, repr=False, compare=False)
+    search: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         if self.feasible and self.lower_bound is not None and self.lower_bound > self.value:

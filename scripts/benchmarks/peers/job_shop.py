@@ -23,7 +23,7 @@ ARGUMENTS = {
     MAX_TARDINESS: "weight_max_tardiness",
 }
 SUPPORT = Support(
-    frozenset({"horizon", "release", "available_from", "predecessors", "resources"}), frozenset(ARGUMENTS)
+    frozenset({"horizon", "release", "available_from", "predecessors", "resources"}), lambda term: term in ARGUMENTS
 )
 
 

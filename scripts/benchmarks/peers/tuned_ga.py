@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from upms_jax import Instance
 from upms_jax.evaluator.packed.pruning import undominated
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 
 IN_STEP = 4  # an island's size is a multiple of this
 

@@ -16,7 +16,7 @@ from upms_jax.evaluator.packed import tables as packed_tables
 from upms_jax.evaluator.packed.decoder import decode
 from upms_jax.evaluator.packed.pruning import undominated
 from upms_jax.evaluator.packed.tables import CandidateSteps, build_tables
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.evaluator.xla.sets import is_permutation
 
 

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from support.cost_weights import unguided
 from support.plant_oracles import MACHINE_RULES, random_plan, tiny_plant
 from upms_jax import check
-from upms_jax.evaluator.ticks.ticks import to_ticks
-from upms_jax.methods.anneal.exchange import costs
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.methods.anneal import costs
 from upms_jax.methods.anneal.exchange.move_shapes import BATCH
 from upms_jax.methods.anneal.exchange.moves import draw_moves
 from upms_jax.methods.anneal.exchange.pricing import price, rearranged
@@ -21,16 +22,14 @@ from upms_jax.model.errors import ScheduleError
 from upms_jax.model.objectives import TERMS
 
 ALL_TERMS = " + ".join(f"{weight}*{name}" for weight, name in enumerate(TERMS, start=1))
-PENALTIES = dict(zip(costs.RULES, (11, 13, 17, 19), strict=True))
+PENALTIES = {"horizon": 11, "latest_end": 13, "pinned": 17, "forbidden": 19}
+LEAST_VIOLATION = 2
 
 
 @jax.jit
 def batch_of_moves(tables, jobs, key):
     """The schedule's rank, a batch of moves, their prices with no aid to the search, and their outcomes."""
-    zero, coefficients = jnp.float32(0), tables.coefficients.astype(jnp.float32)
-    terms = {term.name: weight for term, weight in zip(tables.terms, coefficients, strict=True)}
-    thresholds = {term.name: jnp.int32(0) for term in tables.terms}
-    weights = costs.CostWeights(terms, jax.tree.map(jnp.float32, PENALTIES), zero, thresholds, zero, zero)
+    weights = unguided(tables.goal, PENALTIES, jnp.int32(LEAST_VIOLATION))
 
     def retime(k, solution):
         return with_machine(solution, k, timed(tables, weights, k, solution.entries[k]))
@@ -38,7 +37,7 @@ def batch_of_moves(tables, jobs, key):
     solution = jax.lax.fori_loop(jnp.int32(0), jnp.int32(len(jobs)), retime, untimed(tables, jobs))
     moves = draw_moves(tables, solution, fold_in(key, 0))
     outcomes = jax.vmap(lambda strings: rearranged(solution, moves._replace(strings=strings)))(moves.strings)
-    return rank_of(tables, solution), moves, price(tables, weights, solution, moves), outcomes & 0xFFFF
+    return rank_of(tables.goal, solution), moves, price(tables, weights, solution, moves), outcomes & 0xFFFF
 
 
 def exchanged(sequences, a, b, first, first_end, second, second_end):
@@ -53,8 +52,8 @@ def exchanged(sequences, a, b, first, first_end, second, second_end):
 
 def check_batches(instance, seed, positions, batches):
     """Returns each move's machines and strings, if it was allowed."""
-    tables = jax.tree.map(lambda x: x[0], build_tables(to_ticks(instance, instance.objective, bound_sums=False)))
-    sequences, least, allowed = random_plan(instance, seed)[2], int(costs.LEAST_VIOLATION * tables.typical_step), []
+    tables = build_tables(to_ticks(instance, instance.objective))
+    sequences, least, allowed = random_plan(instance, seed)[2], LEAST_VIOLATION, []
     jobs = np.array([[j + 1 for j in jobs] + [0] * (positions - len(jobs)) for jobs in sequences], np.uint16)
 
     def cost(schedule):

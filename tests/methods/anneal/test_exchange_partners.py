@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from support.oracles import tiny
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.anneal.exchange.partners import DUE_DATE_WEIGHT, QUICKEST_MACHINES, neighbours
 
 

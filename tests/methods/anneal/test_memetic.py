@@ -9,14 +9,14 @@ from support.outcomes import course, islands_of
 from support.plant_oracles import MACHINE_RULES, tiny_plant
 from upms_jax import InputError, Instance, solve
 from upms_jax.engine.resolve import resolve
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.evaluator.xla import blocks
 from upms_jax.methods.anneal.exchange.tables import build_tables
 from upms_jax.methods.anneal.method import build
 from upms_jax.methods.settings import Settings
-from upms_jax.model.objectives import FORMAT_1_TERMS, TERMS
+from upms_jax.model.objectives import TERMS
 
-OBJECTIVES = [term.name for term in FORMAT_1_TERMS]
+OBJECTIVES = [name for name, term in TERMS.items() if term.format == 1]
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES[:2])

@@ -8,16 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from support.cost_weights import unguided
 from support.oracles import ends_on, tiny
 from upms_jax import Instance, check
 from upms_jax.evaluator.construct import first_schedules
-from upms_jax.evaluator.ticks.ticks import to_ticks
-from upms_jax.methods.anneal.ruin import costs
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.methods.anneal.machine_groups import better_groups
+from upms_jax.methods.anneal.ruin import pricing
 from upms_jax.methods.anneal.ruin import sequences as edit
-from upms_jax.methods.anneal.ruin.crossover import better_groups
 from upms_jax.methods.anneal.ruin.moves import DRAWS, propose
 from upms_jax.methods.anneal.ruin.segments import exchange_segments
 from upms_jax.methods.anneal.ruin.tables import build_tables
+from upms_jax.methods.anneal.ruin.walk import rank_of
 from upms_jax.methods.draws import fold_in
 
 FIRST = jnp.int32(0)
@@ -25,7 +27,7 @@ expand = jax.jit(edit.expand)
 
 
 def tables_of(instance, objective):
-    return jax.tree.map(lambda x: jnp.asarray(x[0]), build_tables(to_ticks(instance, objective)))
+    return jax.tree.map(lambda x: jnp.asarray(x), build_tables(to_ticks(instance, objective)))
 
 
 def solution_of(tables, sequences, length):
@@ -36,9 +38,10 @@ def sequences_of(solution):
     return [(jobs[jobs > 0] - 1).tolist() for jobs in np.asarray(edit.jobs_in(solution))]
 
 
-def even_weights(machines, temperature=0):
-    one = jnp.float32(1)
-    return costs.CostWeights(jnp.full(machines, one), 0 * one, FIRST, one, temperature * one)
+def even_weights(tables):
+    """A tick of any machine's time costs one unit of the moves."""
+    weights = unguided(tables.goal, {"horizon": 0})
+    return weights._replace(machine_time=jnp.full(tables.columns.shape[1], 1 / pricing.STEP_COST, jnp.float32))
 
 
 @pytest.mark.parametrize(
@@ -53,15 +56,22 @@ def test_every_move_keeps_a_schedule_and_its_totals_equal_a_recomputation(object
     instance = tiny(8, 40, 7, **options)
     tables = tables_of(instance, objective)
     solution = solution_of(tables, first_schedules(to_ticks(instance, objective))[0].sequences, 16)
-    weights = even_weights(7, temperature=float(tables.typical_step))
+    weights = even_weights(tables)
     move, seen = jax.jit(partial(propose, platform="cpu")), set()
     for turn in range(150):
-        solution, _ = move(tables, weights, solution, jnp.int32(turn % 7), fold_in(np.uint32(turn), np.arange(DRAWS)))
+        solution, _ = move(
+            tables,
+            weights,
+            tables.goal.typical_step,
+            solution,
+            jnp.int32(turn % 7),
+            fold_in(np.uint32(turn), np.arange(DRAWS)),
+        )
         schedule = check(instance, sequences_of(solution), objective)
         seen.add(str(schedule.sequences))
         assert solution.totals[edit.COMPLETION].tolist() == schedule.completion
         assert solution.totals[edit.COUNT].tolist() == list(map(len, schedule.sequences))
-        assert edit.rank_of(tables, solution).value == schedule.value
+        assert rank_of(tables.goal, solution).value == schedule.value
     assert len(seen) > 50
 
 
@@ -71,8 +81,8 @@ def insertion_estimates(tables, solution, job):
     padded, column = solution.sequences[0], edit.column_of(tables, job + 1, FIRST)
     into, out = edit.insertion_setups(tables, FIRST, padded, column)
     if not tables.timed:
-        return solution.totals[edit.COMPLETION] + costs.local_insertion(edit.body(padded), column, into, out)
-    return costs.timed_insertion(padded, column, into, out)
+        return solution.totals[edit.COMPLETION] + pricing.local_insertion(edit.body(padded), column, into, out)
+    return pricing.timed_insertion(padded, column, into, out)
 
 
 @pytest.mark.parametrize("dated", [False, True])
@@ -99,7 +109,7 @@ def test_exchanging_segments_restores_a_cheap_chain():
     tables, exchange, chain = tables_of(instance, "makespan"), jax.jit(exchange_segments), list(range(8))
     for i, j, end in [(0, 0, 0), *combinations(range(9), 3)]:
         broken = chain[:i] + chain[j:end] + chain[i:j] + chain[end:]
-        mended = exchange(tables, even_weights(1), solution_of(tables, [broken], 16), FIRST)
+        mended = exchange(tables, even_weights(tables), solution_of(tables, [broken], 16), FIRST)
         assert (sequences_of(mended), mended.totals[edit.COMPLETION, 0]) == ([chain], 8 + 7)
 
 

@@ -15,7 +15,7 @@ from support.plant_oracles import can_be_carried_out, plant_optimum, random_plan
 from upms_jax import InputError, Instance, check, read, solve
 from upms_jax.checker.presolve import require_possible
 from upms_jax.engine.resolve import resolve
-from upms_jax.methods.coupled.method import Coupled
+from upms_jax.methods.coupled.method import build
 from upms_jax.methods.settings import Settings
 
 FEASIBLE = 5  # the seed of a plant that has a feasible schedule
@@ -45,7 +45,7 @@ def test_it_finds_the_optimum_of_brute_force(by_job, seed):
 def advanced(platform, devices):
     instance = coupled_plant(FEASIBLE)
     resolved = resolve(instance, Settings(generations=18, population=32, islands=2))
-    search = islands_of(Coupled, instance, resolved, devices, platform)
+    search = islands_of(build, instance, resolved, devices, platform)
     log = search.advance(0, 18, None)
     return jax.tree.map(lambda x: np.asarray(x).tolist(), (log, search.state))
 

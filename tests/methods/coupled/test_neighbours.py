@@ -10,9 +10,8 @@ from hypothesis import strategies as st
 from support.coupled_plants import JOBS, coupled_plant
 from support.plant_oracles import random_plan, simulate
 from upms_jax import Instance
-from upms_jax.evaluator import dispatch as step
-from upms_jax.evaluator import terms as scores
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.dispatch import assign
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.coupled import NEIGHBOURS
 from upms_jax.methods.coupled.costs import CostWeights, column, score
 from upms_jax.methods.coupled.neighbours import Moves, gene_of, job_of, machine_of, moved, time_neighbours
@@ -44,7 +43,7 @@ def plainly_moved(order, source, target, gene):
 def one_batch(tables, order, bits):
     weights, window, relief = no_guides(tables), draw_window(tables, bits[:2]), jnp.float32(0)
     seen = survey(tables, weights, order, window.first_position, relief, bits[2] & 1 == 1)
-    prefix = jax.tree.map(lambda x: jnp.repeat(x[..., PREFIX, None], NEIGHBOURS, axis=-1), (seen.shops, seen.tally))
+    prefix = jax.tree.map(lambda x: jnp.repeat(x[..., PREFIX, None], NEIGHBOURS, axis=-1), (seen.shops, seen.so_far))
     moves = propose(tables, order, seen.shops.ends[:, EXACT], window, jnp.int32(4), bits[3])
     shops, tally = time_neighbours(tables, weights, order, moves, window.first_position, prefix, relief)
     return moves, shops.ends, score(tables, weights, tally, shops), seen.times
@@ -54,8 +53,8 @@ def one_batch(tables, order, bits):
 def plain_step(ticks, orders):
     def one(order):
         machines = jnp.zeros_like(order).at[job_of(order)].set(machine_of(order))
-        shop, options = step.assign(ticks, job_of(order), machines)
-        return jnp.zeros_like(order).at[options.job].set(options.end), scores.rank(ticks, shop, options)
+        rank, options = assign(ticks, job_of(order), machines, "cpu")
+        return jnp.zeros_like(order).at[options.job].set(options.end), rank
 
     return jax.vmap(one)(orders)
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.methods import draws
 from upms_jax.methods.selection import best_of, cheapest, roulette_weights, spin, wheel_of
 

@@ -13,7 +13,7 @@ import upms_jax
 from support.oracles import tiny
 from support.outcomes import course
 from upms_jax.engine.resolve import resolve
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.genetic import kernels
 from upms_jax.methods.genetic.method import Genetic
 from upms_jax.methods.protocol import Task

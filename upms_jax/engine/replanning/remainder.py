@@ -7,14 +7,19 @@ from typing import Any
 import numpy as np
 
 from upms_jax.checker.timing import Placement, changeover, free_times, holds
+from upms_jax.model.fields import FIELDS, JOB, MACHINE, Field, Kind
 from upms_jax.model.instance import Instance
 from upms_jax.model.limits import MAX_TIME
 from upms_jax.model.objectives import TOTAL_MACHINE_TIME, Objective
 from upms_jax.model.plant.precedence import predecessor_indices
 from upms_jax.model.plant.setups import forbids_changeovers
 
-# The fields that are indexed by job alone, each with the entry of a job that needs nothing and counts for nothing.
-_BY_JOB = {"due": None, "weight": 0, "pausable": True, "latest_end": None, "pinned": None, "predecessors": ()}
+# The fields that are only cut down to the remaining jobs. The others also depend on the jobs that are kept.
+_CUT_FIELDS = [
+    field
+    for field in FIELDS.values()
+    if field.axes[:1] == (JOB,) and field.name not in ("jobs", "processing", "initial_setup", "release", "family")
+]
 
 
 def remainder(instance: Instance, kept: Mapping[int, Placement], now: float, objective: Objective) -> Instance:
@@ -28,7 +33,8 @@ def remainder(instance: Instance, kept: Mapping[int, Placement], now: float, obj
     available = np.zeros(instance.n_machines) if instance.available_from is None else instance.available_from
     earlier, taken = predecessor_indices(instance), holds(instance, kept)
 
-    fields = {key: [values[j] for j in jobs] for key in _BY_JOB if (values := getattr(instance, key)) is not None}
+    given = {field.name: getattr(instance, field.name) for field in _CUT_FIELDS}
+    fields = {name: [values[j] for j in jobs] for name, values in given.items() if values is not None}
     if instance.has_due_dates and np.isnan(fields["due"]).all():
         fields["due"][0] = MAX_TIME  # The objective may need a due date, and only kept jobs had one.
     # A kept predecessor becomes a release.
@@ -81,9 +87,13 @@ def _with_placeholders(rest: Instance, last: Mapping[str, tuple[int, float]]) ->
     """
     assert rest.available_from is not None
     n, m, count = rest.n_jobs, rest.n_machines, len(last)
-    filled = {"weight": np.ones(n) if rest.weight is None else rest.weight}
-    given = {key: filled.get(key, getattr(rest, key)) for key in _BY_JOB}
-    fields = {key: [*values, *[_BY_JOB[key]] * count] for key, values in given.items() if values is not None}
+    fields = {}
+    for field in _CUT_FIELDS:
+        values = getattr(rest, field.name)
+        if values is None and field.kind is Kind.WEIGHT:
+            values = np.ones(n)
+        if values is not None:
+            fields[field.name] = [*values, *[_placeholder_entry(field, m)] * count]
 
     def padded(table: np.ndarray) -> np.ndarray:
         return np.pad(table, [(0, count), (0, 0)])
@@ -105,6 +115,16 @@ def _with_placeholders(rest: Instance, last: Mapping[str, tuple[int, float]]) ->
         downtime=downtime,
         resources=rest.resources and [r._replace(demand=padded(r.demand)) for r in rest.resources],
     )
+
+
+def _placeholder_entry(field: Field, machines: int) -> Any:
+    """The entry of a job that needs nothing and counts for nothing."""
+    entry = field.neutral
+    if field.kind is Kind.WEIGHT:
+        entry = 0
+    elif field.kind is Kind.DEADLINE:
+        entry = None
+    return [entry] * machines if MACHINE in field.axes else entry
 
 
 def _placeholder_setups(rest: Instance, count: int) -> dict[str, Any]:

@@ -12,14 +12,14 @@ from upms_jax.engine.checkpoint import Checkpoint, unusable
 from upms_jax.engine.device.compiled import CompiledChunk
 from upms_jax.engine.device.islands import Islands, best_island
 from upms_jax.engine.device.memory import require_room, require_room_for_program, require_room_for_states
-from upms_jax.engine.resolve import bounds_sums, implementation, resolve_for
+from upms_jax.engine.resolve import implementation, resolve_for, ticks_for
 from upms_jax.engine.run import Run
 from upms_jax.engine.search.records import Records
 from upms_jax.engine.search.resuming import restore
 from upms_jax.engine.search.users_objective import scored_by
 from upms_jax.engine.warm_start import warm_start
-from upms_jax.evaluator.terms import Rank
-from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.protocol import Method, State, Task
 from upms_jax.model.errors import Disagreement
 from upms_jax.model.instance import Instance
@@ -117,12 +117,7 @@ def activate(
         instance, settings = run.instance, resolve_for(run.instance, run.settings, devices)
         if instance not in known:
             require_room(instance, settings, len(runs), devices)
-            known[instance] = to_ticks(
-                instance,
-                settings.objective_for(instance),
-                bound_sums=bounds_sums(instance, settings),
-                every_field="rule" in settings.functions or "objective" in settings.functions,
-            )
+            known[instance] = ticks_for(instance, settings)
         ticks = known[instance]
         notes = [] if ticks.exact else [_ROUNDED]
         active = ActiveRun(run, Task(instance, ticks, settings), Records(ticks, settings), resumed, notes)

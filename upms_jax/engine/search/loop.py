@@ -220,6 +220,7 @@ class Loop:
                 final,
                 active.task.settings,
                 bound,
+                search=self.islands.method.search,
                 stop_reason=reason,
                 generations=self.steps - 1,
                 evaluations=self.islands.method.evaluations(self.islands.tasks[0], self.steps),

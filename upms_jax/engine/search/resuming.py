@@ -7,13 +7,16 @@ import numpy as np
 
 from upms_jax.engine.checkpoint import Checkpoint, unusable
 from upms_jax.engine.search.records import Records
-from upms_jax.evaluator.terms import Rank
-from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.wide_sums import from_rank, to_rank
 from upms_jax.methods.protocol import Method, State, Task
 
 # Fields that format 1 stores under an older name.
 _STORED_AS = {"members.temperature": "members.heat", "members.multipliers": "members.stress"}
+# Arrays that some files hold under a second name.
+_ALSO_STORED_AS = {"members.heat": "members.base_temperature"}
 _SCALES = "scales"  # ticks to a unit of overrun, of value and of tie-break
 _SECONDS = "record_seconds"
 
@@ -26,7 +29,10 @@ def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: 
     """The stored state and `records`, in the ticks of `task`. A field that the file lacks keeps its `fresh` value."""
     expected = _named(fresh)
     required = [name for name in expected if name.split(".")[0] in ("best", "best_rank")]
-    arrays = {name: stored.arrays.get(name, array) for name, array in expected.items()}
+    arrays = {
+        name: stored.arrays.get(name, stored.arrays.get(_ALSO_STORED_AS.get(name, name), array))
+        for name, array in expected.items()
+    }
     fits = all((x.dtype, x.ndim) == (expected[name].dtype, expected[name].ndim) for name, x in arrays.items())
     if not fits or not stored.records or any(name not in stored.arrays for name in required):
         raise unusable(path, "its arrays do not fit this run")
@@ -50,7 +56,7 @@ def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: 
 
 def _first_scales(method: Method, task: Task, state: State, record: list[int]) -> np.ndarray:
     """Those of ticks that hold every sum. Rounded ones were once far coarser, which the last record then shows."""
-    ticks = to_ticks(task.instance, task.settings.objective_for(task.instance))
+    ticks = to_ticks(task.instance, task.settings.objective_for(task.instance), narrow=True)
     _, value, _ = min(_checked_ranks(method, task, state).tolist())
     share = record[2] / (value * ticks.value_scale) if value else 1
     return _scales(ticks) * (share if 0 < share < 0.5 else 1)

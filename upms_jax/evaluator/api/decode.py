@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from upms_jax.checker.check import check
 from upms_jax.evaluator.construct import Dispatched, dispatch_in_order
 from upms_jax.evaluator.rules import Rule
-from upms_jax.evaluator.ticks.ticks import to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.model.errors import InputError
 from upms_jax.model.features import is_coupled
 from upms_jax.model.instance import Instance, require_rule

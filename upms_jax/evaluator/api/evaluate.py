@@ -10,20 +10,22 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from jaxtyping import ArrayLike
 
 from upms_jax.evaluator.api.chromosomes import as_machines, as_population, not_a_permutation, require_permutations
-from upms_jax.evaluator.api.prepare import as_problems, require_exact
+from upms_jax.evaluator.api.prepare import require_exact
 from upms_jax.evaluator.api.programs import MEMBER, Members, Output, Program, Scores, Shared, checked, unchecked
 from upms_jax.evaluator.api.tracing import trace
 from upms_jax.evaluator.arrays import NEVER
-from upms_jax.evaluator.decoder import Decoder, ObjectiveFunction
+from upms_jax.evaluator.decoder import Decoder, ObjectiveFunction, stacked
+from upms_jax.evaluator.lookups import with_lookups
 from upms_jax.evaluator.packed.tables import PackedTables, build_tables
 from upms_jax.evaluator.problem import Problem, Timing
 from upms_jax.evaluator.rules import RULES, Option, Rule
-from upms_jax.evaluator.ticks.ticks import Ticks, to_ticks
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.varying import inside_shard_map, varying_like
 from upms_jax.model.errors import InputError, require_choice
 from upms_jax.model.instance import Instance, require_rule
-from upms_jax.model.objectives import MAKESPAN, parse_objective
+from upms_jax.model.objectives import MAKESPAN, parse_objective, require_fields
 from upms_jax.runtime.backend import fused_loops, start_jax
 
 SPLIT_FACTOR = 8  # a whole call costs far more to share out than a generation does
@@ -61,11 +63,11 @@ def evaluate(
     """
     function = objective if callable(objective) else None
     source = _source(instance, rule, None if callable(objective) else objective, timed=function is not None)
-    require_exact(source.ticks, exact and isinstance(instance, Instance))
+    require_exact(source.ticks, exact and isinstance(instance, Instance), scored=function is None)
     found = cast(Scores, _run(source, False, population, None, rule, function))
     # A prepared problem was scaled for its own objective and arrays, which may have been replaced.
     may_overflow = isinstance(instance, Problem) and function is None and not isinstance(found.value, jax.core.Tracer)
-    if may_overflow and np.asarray(found.value).max() >= NEVER / source.ticks.value_scale * (1 - 1e-6):
+    if may_overflow and found.value.dtype == np.int32 and np.asarray(found.value).max() >= NEVER:
         raise InputError("A value is too large for int32. Prepare the problem for this objective and these times.")
     return found
 
@@ -102,7 +104,7 @@ def simulate(
         raise InputError("simulate was given both a rule and machines. Leave one of them out.")
     rule = "processing" if rule is None else rule
     source = _source(instance, rule, None, timed=True)
-    require_exact(source.ticks, exact and isinstance(instance, Instance))
+    require_exact(source.ticks, exact and isinstance(instance, Instance), scored=False)
     return cast(Timing, _run(source, True, population, machines, rule, None))
 
 
@@ -118,7 +120,7 @@ _sources: WeakKeyDictionary[Instance, dict[tuple[str | None, str | None, bool], 
 
 
 def _source(instance: Instance | Problem, rule: str | Rule, objective: str | None, timed: bool) -> _Source:
-    """With `timed`, jobs' times are wanted and no sum of terms, so only the times need fit."""
+    """With `timed`, the jobs' times are wanted, and not the value of a named objective."""
     start_jax()
     if isinstance(instance, Problem):
         instance = _checked_problem(instance, rule, objective)
@@ -131,9 +133,13 @@ def _source(instance: Instance | Problem, rule: str | Rule, objective: str | Non
     known, key = _sources.setdefault(instance, {}), (name, objective, timed)
     if not isinstance(objective, str | None) or key not in known:
         wanted = MAKESPAN.name if timed else instance.resolve_objective(objective)
-        ticks = to_ticks(instance, wanted, for_search=False, bound_sums=not timed, every_field=name is None)
-        packs = name is not None and Decoder(name).packs(ticks)
-        tables = jax.tree.map(lambda x: x[0], build_tables([ticks], str(name)) if packs else as_problems([ticks]))
+        ticks = to_ticks(instance, wanted, for_search=False, every_field=name is None)
+        tables: PackedTables | Problem
+        if name is not None and Decoder(name).packs(ticks):
+            tables = jax.tree.map(lambda x: x[0], build_tables([ticks], name))
+        else:
+            (ticks,) = with_lookups([ticks])
+            tables = jax.tree.map(lambda x: x[0], Problem(stacked([ticks])))
         known[key] = _Source(ticks, tables, {})
     return known[key]
 
@@ -151,9 +157,7 @@ def _checked_problem(problem: Problem, rule: str | Rule, objective: str | None) 
     if objective is None:
         return problem
     wanted = parse_objective(objective)
-    for term in wanted.terms:
-        if term.due and ticks.due is None:
-            raise InputError(f"{term.name} needs due dates. Add them, or choose another objective.")
+    require_fields(wanted, lambda name: name in ticks.quantities)
     return dataclasses.replace(problem, _ticks=dataclasses.replace(ticks, objective=wanted))
 
 
@@ -170,7 +174,15 @@ def _run(
         return jax.vmap(lambda p: _run(_Source(p._ticks, p, {}), timed, population, machines, rule, objective))(tables)
     rows = as_population(population, len(ticks.processing))
     members = Members(rows, None if machines is None else as_machines(machines, len(rows), ticks.eligible))
-    program = Program(timed, rule, objective, ticks.scale, ticks.value_scale, jax.default_backend())
+    program = Program(
+        timed=timed,
+        rule=rule,
+        objective=objective,
+        scale=ticks.scale,
+        value_scale=ticks.value_scale,
+        platform=jax.default_backend(),
+        sums_fit=ticks.sums_fit,
+    )
     program, shared = _with_traced_functions(program, tables)
     if not inside_shard_map() and not any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves((shared, members))):
         with jax.ensure_compile_time_eval():
@@ -196,11 +208,10 @@ def _with_traced_functions(program: Program, tables: PackedTables | Problem) -> 
         return tables, Timing._make(jax.ShapeDtypeStruct((jobs,), getattr(option, f).dtype) for f in Timing._fields)
 
     if callable(rule):
-        traced, constants = trace(rule, "rule", ticks.signature, lambda: (_any_option(ticks),))
+        traced, constants = trace(rule, "rule", _any_option(ticks))
         program, shared = dataclasses.replace(program, rule=traced), shared._replace(rule=constants)
     if callable(objective):
-        shapes = ticks.signature, jax.tree.structure(tables)  # a problem may or may not hold its flat setups
-        traced, constants = trace(objective, "objective", shapes, problem_and_timing)
+        traced, constants = trace(objective, "objective", *problem_and_timing())
         program, shared = dataclasses.replace(program, objective=traced), shared._replace(objective=constants)
     return program, shared
 
@@ -209,7 +220,7 @@ def _any_option(ticks: Ticks) -> Option:
     """The shapes and types of what a user's rule is given."""
     index, number, flag = (jax.ShapeDtypeStruct((), dtype) for dtype in (np.int32, np.float32, bool))
     times = Option._make([index if ticks.scale == 1 else number] * len(Option._fields))
-    weight = index if ticks.weight is None or ticks.weight_scale == 1 else number
+    weight = index if ticks.weight_scale == 1 else number
     return times._replace(job=index, machine=index, previous=index, weight=weight, forbidden=flag)
 
 

@@ -8,18 +8,19 @@ import jax
 import numpy as np
 
 from upms_jax.evaluator.decoder import stacked
-from upms_jax.evaluator.packed import any_rule
+from upms_jax.evaluator.lookups import with_lookups
 from upms_jax.evaluator.problem import Problem
-from upms_jax.evaluator.ticks.quantities import Times
+from upms_jax.evaluator.ticks.calendars import CalendarShape
+from upms_jax.evaluator.ticks.convert import scaled
+from upms_jax.evaluator.ticks.quantities import Quantities
 from upms_jax.evaluator.ticks.scaling import MOST_DECIMALS, Scale, choose_scale
-from upms_jax.evaluator.ticks.ticks import Predecessors, Ticks, scaled
-from upms_jax.evaluator.xla.indexing import padded
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.model.errors import InputError, in_range
+from upms_jax.model.fields import QUANTITIES
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import parse_objective
 from upms_jax.runtime.backend import start_jax
 
-MOST_FLAT_SETUPS = 2**24  # a second copy of more takes too much memory
 FINE_SCALE = 100  # decimals that do not fit are rounded unasked only if a tick is at most a hundredth
 
 
@@ -51,60 +52,71 @@ def prepare(
     objectives = {one.resolve_objective(objective) for one in instances}
     if len(objectives) > 1:
         raise InputError(f"The instances have the objectives {' and '.join(sorted(objectives))}. Name one for all.")
-    batch = [Times(one, parse_objective(*objectives), every_field=True) for one in instances]
+    batch = [Quantities(one, parse_objective(*objectives), every_field=True) for one in instances]
     _give_same_fields(batch)
     decimals = int(in_range("decimals", decimals, int, 0, MOST_DECIMALS))
-    scale = choose_scale(batch, for_search=False, bound_sums=True, decimals=decimals)
+    scale = choose_scale(batch, for_search=False, decimals=decimals)
     ticks = _same_shapes(batch, [scaled(times, scale) for times in batch], scale)
     require_exact(ticks[0], exact)
+    # Lists of machines have a shape that depends on the data. Without them, all problems of the paper's kind and of one
+    # size share a program. The shapes of the plant's rules depend on the data in any case.
+    ticks = with_lookups(ticks, lists=batch[0].coupled or batch[0].has_calendar)
     start_jax()
-    problem = jax.tree.map(lambda x: x if several else x[0], as_problems(ticks))
+    problem = jax.tree.map(lambda x: x if several else x[0], Problem(stacked(ticks)))
     with jax.ensure_compile_time_eval():
         return jax.device_put(problem)
 
 
-def as_problems(batch: Sequence[Ticks]) -> Problem:
-    """Ticks of one signature as a stack of problems, in NumPy."""
-    if batch[0].setup.size > MOST_FLAT_SETUPS or not batch[0].features <= any_rule.FEATURES:
-        return Problem(stacked(batch))
-    setups = np.stack([padded(ticks.setup, ticks.initial_setup) for ticks in batch])
-    return Problem(stacked(batch), setups.astype(np.uint16) if setups.max() < 2**16 else setups)
-
-
-def require_exact(ticks: Ticks, exact: bool) -> None:
-    if exact and not ticks.exact and ticks.scale < FINE_SCALE:
+def require_exact(ticks: Ticks, exact: bool, scored: bool = True) -> None:
+    """Refuse times that were rounded coarsely, and if they are `scored`, whole values that may not fit int32."""
+    coarse = not ticks.exact and ticks.scale < FINE_SCALE
+    too_large = scored and not ticks.sums_fit and ticks.value_scale == 1
+    if exact and (coarse or too_large):
         raise InputError(
             "The worst schedule of this instance is too large to be evaluated exactly in int32. "
             "Use a larger time unit or smaller weights, or pass exact=False to allow rounding."
         )
 
 
-def _give_same_fields(batch: Sequence[Times]) -> None:
+def _give_same_fields(batch: Sequence[Quantities]) -> None:
     """Where one scenario has a field, give the others one that changes nothing."""
-    n, m = batch[0].processing.shape
-    neutral = dict.fromkeys(("due", "latest_end", "pinned_start"), np.full(n, math.inf))
-    neutral |= {"release": np.zeros((n, m)), "weight": np.ones(n), "pausable": np.ones(n, bool)}
-    lacking = [name for name in neutral if any(getattr(times, name) is not None for times in batch)]
-    features = frozenset().union(*(times.features for times in batch))
-    period = next((times.period for times in batch if times.period), None)
-    by_job = all(times.release_by_job for times in batch)
-    for number, times in enumerate(batch):
-        if times.processing.shape != (n, m):
+    jobs = len(batch[0].eligible)
+    names = {name for plant in batch for name in plant.tables}
+    features = frozenset().union(*(plant.features for plant in batch))
+    period = next((plant.period for plant in batch if plant.period), None)
+    release_by_job = all(plant.release_by_job for plant in batch)
+    any_pinned = any(plant.pinned_start is not None for plant in batch)
+    for number, plant in enumerate(batch):
+        if plant.eligible.shape != batch[0].eligible.shape:
             raise _differs(number, "numbers of jobs and machines")
-        vars(times).update({name: neutral[name] for name in lacking if getattr(times, name) is None})
-        times.features, times.period, times.release_by_job = features, times.period or period, by_job
+        for name in names:
+            plant.add_neutral(QUANTITIES[name])
+        if any_pinned and plant.pinned_start is None:
+            plant.pinned_start = np.full(jobs, math.inf)
+        if "pausable" in features and plant.pausable is None:
+            plant.pausable = np.ones(jobs, bool)
+        plant.features = features
+        plant.period = plant.period or period
+        plant.release_by_job = release_by_job
 
 
-def _same_shapes(batch: Sequence[Times], ticks: list[Ticks], scale: Scale) -> list[Ticks]:
-    """Pad what scenarios may have more or less of: working intervals, predecessors and forbidden changeovers."""
-    sizes = {one.calendar.opens.shape[1] for one in ticks if one.calendar}
-    if len(sizes) > 1:
-        ticks = [scaled(times, scale, intervals=max(sizes)) for times in batch]
+def _same_shapes(batch: Sequence[Quantities], ticks: list[Ticks], scale: Scale) -> list[Ticks]:
+    """Pad what scenarios may have more or less of: intervals, predecessors, demands and forbidden changeovers."""
+    if len(ticks) > 1 and ticks[0].calendar is not None:
+        # More rows or intervals change the buckets, and so the steps of a search. The second round settles those.
+        for _ in range(2):
+            calendars = [one.calendar for one in ticks if one.calendar]
+            ticks = [scaled(plant, scale, CalendarShape.holding(calendars)) for plant in batch]
     slots = max((one.predecessors.jobs.shape[1] for one in ticks if one.predecessors), default=0)
+    demand_columns = max((one.resources.demand.shape[1] for one in ticks if one.resources), default=0)
+    forks = any(one.forks for one in ticks)
     for number, one in enumerate(ticks):
         if one.predecessors:
             jobs = np.pad(one.predecessors.jobs, ((0, 0), (0, slots - one.predecessors.jobs.shape[1])), "edge")
-            one = dataclasses.replace(one, predecessors=Predecessors(jobs, one.predecessors.depth))
+            one = dataclasses.replace(one, predecessors=one.predecessors._replace(jobs=jobs), forks=forks)
+        if one.resources:
+            demand = one.resources.demand.repeat(demand_columns // one.resources.demand.shape[1], axis=1)
+            one = dataclasses.replace(one, resources=one.resources._replace(demand=demand))
         if "forbidden" in one.features and one.forbidden is None:
             one = dataclasses.replace(
                 one, forbidden=np.zeros_like(one.setup, bool), forbidden_first=np.zeros_like(one.eligible)

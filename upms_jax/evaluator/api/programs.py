@@ -10,14 +10,15 @@ import jax.numpy as jnp
 from jax.sharding import Mesh, PartitionSpec
 from jaxtyping import Array, ArrayLike, Bool, Integer, Num
 
-from upms_jax.evaluator import dispatch as step
-from upms_jax.evaluator import terms as scores
 from upms_jax.evaluator.api.tracing import Traced
-from upms_jax.evaluator.decoder import Decoder, DecoderTables, ObjectiveFunction, timing_of
-from upms_jax.evaluator.packed import any_rule
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.decoder import Decoder, ObjectiveFunction, timing_of
+from upms_jax.evaluator.dispatch import assign
 from upms_jax.evaluator.packed.tables import PackedTables
 from upms_jax.evaluator.problem import Problem, Timing, in_units
 from upms_jax.evaluator.rules import Rule
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.wide_sums import rank_as_float
 from upms_jax.evaluator.xla.batching import in_turn
 from upms_jax.evaluator.xla.blocks import in_blocks, split
 from upms_jax.evaluator.xla.sets import is_permutation
@@ -62,6 +63,7 @@ class Program:
     scale: float
     value_scale: float
     platform: str
+    sums_fit: bool = True
 
     def __call__(self, shared: Shared, members: Members) -> tuple[Output, Bool[Array, " member"]]:
         """The output, and whether each row is a permutation."""
@@ -70,8 +72,7 @@ class Program:
         padded = jax.tree.map(lambda x: jnp.pad(x, ((0, blocks * size - count), (0, 0))), members)
 
         def whole() -> Output:
-            tables = _fastest(shared.tables, count if members.machines is None else 0)
-            return in_blocks(lambda member: self._output(shared, tables, *member), padded, size)
+            return in_blocks(lambda member: self._output(shared, *member), padded, size)
 
         # A loop over scenarios pays where each fills a block, and would stop an objective's gradients.
         output = in_turn(whole, self.platform) if count >= FEW_MEMBERS and not shared.objective else whole()
@@ -81,7 +82,6 @@ class Program:
     def _output(
         self,
         shared: Shared,
-        tables: DecoderTables,
         order: Integer[Array, " job"],
         machines: Integer[Array, " job"] | None,
     ) -> Output:
@@ -90,31 +90,29 @@ class Program:
             self.objective.closed_over(shared.objective) if isinstance(self.objective, Traced) else self.objective
         )
         decoder, problem = Decoder(rule, objective=objective), shared.tables
-        if isinstance(problem, PackedTables) or isinstance(tables, PackedTables):
-            rank = decoder.rank(tables, order, self.platform)
-            return Scores(in_units(rank.value, self.value_scale), in_units(rank.overrun, self.scale))
+        if isinstance(problem, PackedTables):
+            return self._scores(decoder.rank(problem, order, self.platform))
         ticks = problem._ticks
-        shop, jobs = (
-            decoder.dispatch(tables, order, self.platform) if machines is None else step.assign(ticks, order, machines)
-        )
+        if machines is None:
+            rank, jobs = decoder.dispatch(ticks, order, self.platform)
+        else:
+            rank, jobs = assign(ticks, order, machines, self.platform)
         if self.timed:
             return timing_of(ticks, jobs)
-        rank = scores.rank(ticks, shop, jobs)
         if objective is None:
-            return Scores(in_units(rank.value, self.value_scale), in_units(rank.overrun, self.scale))
+            return self._scores(rank)
         value = decoder.users_value(problem, timing_of(ticks, jobs))
-        value = jnp.where(jnp.isnan(value), jnp.inf, value) if jnp.issubdtype(value.dtype, jnp.floating) else value
-        return Scores(value, in_units(rank.overrun, self.scale))
+        if jnp.issubdtype(value.dtype, jnp.floating):
+            value = jnp.where(jnp.isnan(value), jnp.inf, value)
+        return self._scores(rank)._replace(value=value)
 
-
-def _fastest(tables: PackedTables | Problem, members: int) -> DecoderTables:
-    """If flat ticks have to copy the setups, they pay only where the members read about as many."""
-    if isinstance(tables, PackedTables):
-        return tables
-    ticks = tables._ticks
-    cheap = tables._flat_setups is not None or ticks.setup.size < 16 * members * ticks.processing.size
-    pays = cheap and members >= FEW_MEMBERS and ticks.features <= any_rule.FEATURES
-    return any_rule.flattened(ticks, tables._flat_setups) if pays else ticks
+    def _scores(self, rank: Rank) -> Scores:
+        """A rank in the instance's units. An int32 stops at 2**30, and a float32 holds a value of any size."""
+        if self.sums_fit and self.value_scale == 1:
+            value = jnp.minimum(rank.value, NEVER)
+        else:
+            value = rank_as_float(rank.value) / self.value_scale
+        return Scores(value=value, overrun=in_units(jnp.minimum(rank.overrun, NEVER), self.scale))
 
 
 @lru_cache(maxsize=128)

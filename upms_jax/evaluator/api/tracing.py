@@ -13,9 +13,6 @@ from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var, jaxpr_as_fun
 from jaxtyping import Array, ArrayLike, PyTree
 
 from upms_jax.evaluator.decoder import one_number
-from upms_jax.evaluator.snapshots import Identity, snapshot
-
-KEPT_TRACES = 64
 
 
 @dataclass(frozen=True)
@@ -29,28 +26,24 @@ class Traced:
         return lambda *arguments: function(*jax.tree.leaves(arguments))[0]
 
 
-_traces: dict[Hashable, tuple[Traced, list[ArrayLike]]] = {}
+@dataclass(frozen=True, eq=False)
+class Identity:
+    """A key that is equal only for the same object, which it keeps alive."""
+
+    value: object
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Identity) and other.value is self.value
+
+    def __hash__(self) -> int:
+        return id(self.value)
 
 
-def trace(
-    function: Callable[..., ArrayLike], role: str, shapes: Hashable, examples: Callable[[], tuple[PyTree, ...]]
-) -> tuple[Traced, list[ArrayLike]]:
-    """`function` for arguments like `examples()`, whose form `shapes` names, and the arrays that it closes over.
-
-    Tracing takes as long as decoding thousands of members, so it is spared where the function cannot have changed.
-    """
-    state = snapshot(function)
-    known = role, shapes, state, jax.dtypes.canonicalize_dtype(int)
-    if found := _traces.get(known):
-        return found
-    closed = jax.make_jaxpr(lambda *given: one_number(function(*given), role, function))(*examples())
+def trace(function: Callable[..., ArrayLike], role: str, *examples: PyTree) -> tuple[Traced, list[ArrayLike]]:
+    """`function` as it is now, for arguments like `examples`, and the arrays that it closes over."""
+    closed = jax.make_jaxpr(lambda *given: one_number(function(*given), role, function))(*examples)
     key = _operations(closed.jaxpr)
-    found = Traced(key, hash(key), closed.jaxpr), closed.consts
-    if state is not None and not any(isinstance(x, jax.core.Tracer) for x in closed.consts):
-        if len(_traces) >= KEPT_TRACES:
-            _traces.clear()
-        _traces[known] = found
-    return found
+    return Traced(key, hash(key), closed.jaxpr), closed.consts
 
 
 def _operations(jaxpr: Jaxpr) -> Hashable:

@@ -5,5 +5,5 @@ from upms_jax.model.objectives import MAKESPAN, TOTAL_MACHINE_TIME, WEIGHTED_COM
 
 SUPPORT = Support(
     features=frozenset({"horizon", "release", "available_from"}),
-    terms=frozenset({TOTAL_MACHINE_TIME, MAKESPAN, WEIGHTED_TARDINESS, WEIGHTED_COMPLETION}),
+    covers=lambda term: term in (TOTAL_MACHINE_TIME, MAKESPAN, WEIGHTED_TARDINESS, WEIGHTED_COMPLETION),
 )

@@ -5,9 +5,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Int32, Integer
 
+from upms_jax.evaluator.arrays import WORST
 from upms_jax.evaluator.packed.machines import Machines, append, unused
 from upms_jax.evaluator.packed.tables import PackedTables, Steps
-from upms_jax.evaluator.terms import WORST
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.indexing import index_type, look_up
 from upms_jax.evaluator.xla.layout import Apart, least, numbered, separately, total

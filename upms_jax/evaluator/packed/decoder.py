@@ -10,7 +10,7 @@ from jaxtyping import Array, Integer
 
 from upms_jax.evaluator.packed import all_machines, candidates, machines
 from upms_jax.evaluator.packed.tables import CandidateSteps, PackedTables
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.layout import members_last
 
 

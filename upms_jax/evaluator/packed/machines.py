@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Int32, Integer
 
 from upms_jax.evaluator.packed.tables import PackedTables
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.indexing import index_type, look_up
 from upms_jax.evaluator.xla.layout import Apart, most, numbered, total
 from upms_jax.model.objectives import MAKESPAN, TOTAL_MACHINE_TIME, WEIGHTED_COMPLETION, WEIGHTED_TARDINESS

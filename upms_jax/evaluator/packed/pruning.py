@@ -3,7 +3,8 @@
 import numpy as np
 from jaxtyping import Bool
 
-from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.ticks.ticks import Ticks
 
 
 def undominated(ticks: Ticks) -> Bool[np.ndarray, "job machine"]:

@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Int32, Integer
 
-from upms_jax.evaluator.arrays import AnyArray
+from upms_jax.evaluator.arrays import NEVER, AnyArray
 from upms_jax.evaluator.packed.pruning import undominated
-from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.indexing import index_type, padded
 from upms_jax.model.objectives import Objective
 
@@ -87,7 +87,7 @@ def build_tables(
         PackedTables(
             steps=pruned[i] if pruned else _steps(ticks, rule, fallback, _type_for(largest)),
             setup_class=None if ticks.by_job else ticks.setup_class.astype(index_type(ticks.setup.shape[1])),
-            available=ticks.available.astype(_type_for(max(t.longest for t in batch)) if pruned else np.int32),
+            available=ticks.available_from.astype(_type_for(max(t.longest for t in batch)) if pruned else np.int32),
             due=ticks.due if any(term.due for term in objective.terms) else None,
             weight=ticks.weight,
             horizon=np.array(ticks.horizon, np.int32),

@@ -1,4 +1,7 @@
-"""How many ticks a unit of time gets: enough to be exact, or as many as keep the worst schedule within int32."""
+"""How many ticks a unit of time, of weight and of money gets: enough to be exact, or as many as fit int32.
+
+Sums on the device are wide, so only single times have to fit. A weight in the objective never makes time coarser.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,68 +11,135 @@ import numpy as np
 from jaxtyping import Float
 
 from upms_jax.evaluator.arrays import NEVER
-from upms_jax.evaluator.ticks.quantities import Times
-from upms_jax.evaluator.ticks.worst_case import largest_terms
-from upms_jax.model.objectives import MAKESPAN, TOTAL_MACHINE_TIME, Objective
+from upms_jax.evaluator.ticks.quantities import Quantities
+from upms_jax.evaluator.ticks.worst_case import largest_value, latest_end
+from upms_jax.model.fields import QUANTITIES, Kind
+from upms_jax.model.objectives import TOTAL_MACHINE_TIME, Objective
 
 MOST_DECIMALS = 6
+COARSEST_NARROW_TICK = 0.1  # This is a share of the median job. See `narrow_scale`.
 
 
 class Scale(NamedTuple):
-    """Ticks in a unit of time and of weight. Unless it is `exact`, times are cut down to `cap` and rounded."""
+    """The ticks in a unit of time, of weight and of money."""
 
     time: float
     weight: float
-    exact: bool
+    money: float
+    exact: bool  # If False, times are cut down to `cap`, and all numbers are rounded.
+    sums_fit: bool = True  # True if no schedule's value or total machine time can reach 2**30 ticks.
     cap: float = math.inf
 
-
-def choose_scale(batch: Sequence[Times], *, for_search: bool, bound_sums: bool, decimals: int = 0) -> Scale:
-    """One scale for all instances of `batch`, with at least so many `decimals`."""
-    objective = batch[0].objective
-    weights = [times.weight for times in batch if times.weight is not None]
-    decimals = max(decimals, *(_decimals(times.tables()) for times in batch))
-    weight_decimals, heaviest = _decimals(weights), max((weight.max() for weight in weights), default=0)
-    scale, weight_scale = 10.0 ** min(decimals, MOST_DECIMALS), 10.0 ** min(weight_decimals, MOST_DECIMALS)
-
-    def largest(cap: float) -> float:
-        """The largest number on the device, in units of time."""
-        found = []
-        for times in batch:
-            worst = largest_terms(times, cap, weight_scale)
-            found.append(
-                worst[MAKESPAN if times.has_calendar or times.coupled or not bound_sums else TOTAL_MACHINE_TIME]
-            )
-            if bound_sums:
-                pairs = zip(objective.terms, term_factors(objective, scale, weight_scale)[0], strict=True)
-                found.append(sum(factor * worst[term] / (1 if term.time else scale) for term, factor in pairs))
-            if times.period:  # the calendar lists the shifts up to here
-                found.append(max(stops.max(initial=0) for stops in times.downtime) + 4 * times.period)
-        return max(found)
-
-    fits = largest(math.inf) * scale < NEVER and heaviest * weight_scale < NEVER
-    if fits and max(decimals, weight_decimals) <= MOST_DECIMALS:
-        return Scale(scale, weight_scale, exact=True)
-    if heaviest * weight_scale > 1000:
-        weight_scale = 1000 / heaviest
-    # A huge time stands for "forbidden". Left as it is, it would make all other times vanish.
-    cap = max(map(_prohibitive, batch)) if for_search else math.inf
-    scale = min(scale, NEVER / 2 / max(largest(cap), 1e-9))
-    if period := batch[0].period:  # or the shifts would drift
-        scale = max(1, math.floor(period * scale)) / period
-    return Scale(scale, weight_scale, False, cap)
+    def of(self, kind: Kind | None) -> float:
+        """The ticks in a unit of this kind of number. None stands for a count."""
+        return {None: 1, Kind.WEIGHT: self.weight, Kind.MONEY: self.money}.get(kind, self.time)
 
 
-def term_factors(objective: Objective, scale: float, weight_scale: float) -> tuple[list[float], float]:
-    """What each term in ticks is multiplied by in the objective, and the ticks in a unit of the sum."""
-    whole = 10 ** max(0, *(-int(weight.normalize().as_tuple().exponent) for _, weight in objective.weights))
-    scale = scale if any(term.time for term in objective.terms) else 1
-    weight_scale = weight_scale if any(term.weighted for term in objective.terms) else 1
+def choose_scale(batch: Sequence[Quantities], *, for_search: bool, decimals: int = 0) -> Scale:
+    """The finest scale at which every time fits int32, for all instances of `batch`, with at least so many decimals.
+
+    A search need not tell bad schedules apart, so `for_search` also lets prohibitive times be cut down.
+    """
+    scale = _decimal_scale(batch, decimals)
+    if not scale.exact or _latest_time(batch, math.inf) * scale.time >= NEVER:
+        scale = _coarser(batch, scale, for_search, _latest_time(batch, _cap(batch, for_search)))
+    if _largest(batch, Kind.WEIGHT) * scale.weight >= NEVER:
+        scale = scale._replace(weight=NEVER / 2 / _largest(batch, Kind.WEIGHT), exact=False)
+    if _largest(batch, Kind.MONEY) * scale.money >= NEVER:
+        scale = scale._replace(money=NEVER / 2 / _largest(batch, Kind.MONEY), exact=False)
+    exact = scale.exact and max(term_factors(batch[0].objective, scale)[0]) <= NEVER
+    return scale._replace(exact=exact, sums_fit=_largest_sum(batch, scale, scale.cap) * scale.time < NEVER)
+
+
+def narrow_scale(plant: Quantities) -> Scale:
+    """A scale at which every sum fits int32 too, unless a tick would then be more than a tenth of the median job.
+
+    The genetic methods use it. Their fastest decoders have no wide sums, and a seed keeps its result under it.
+    """
+    batch = [plant]
+    wide = choose_scale(batch, for_search=True)
+    if wide.exact and wide.sums_fit:
+        return wide
+    scale = _decimal_scale(batch, 0)
+    if _largest(batch, Kind.WEIGHT) * scale.weight > 1000:
+        scale = scale._replace(weight=1000 / _largest(batch, Kind.WEIGHT))
+    scale = _coarser(batch, scale, True, _largest_sum(batch, scale, _cap(batch, True)))
+    median_job = np.median(np.where(plant.eligible, plant.tables["processing"], np.inf).min(axis=1))
+    fine_enough = scale.time >= wide.time or 1 / scale.time <= COARSEST_NARROW_TICK * median_job
+    # A term that is no time does not shrink with the tick, and may still be too large.
+    fits = _largest_sum(batch, scale, scale.cap) * scale.time < NEVER and scale.money == wide.money
+    return scale if fine_enough and fits else wide
+
+
+def term_factors(objective: Objective, scale: Scale) -> tuple[list[float], float]:
+    """What each term in ticks is multiplied by in the objective, and the ticks in a unit of the objective."""
+    decimals = max(0, *(-int(weight.normalize().as_tuple().exponent) for _, weight in objective.weights))
+    # The ticks in a unit of each term's amount. Where a term has fewer than another, its factor makes up for that.
+    finest = max([scale.of(term.unit) for term in objective.terms if term.unit is not None], default=1)
+    weight_scale = scale.weight if any(term.weighted for term in objective.terms) else 1
     factors = [
-        float(weight * whole) * (1 if term.time else scale) * (1 if term.weighted else weight_scale)
+        float(weight * 10**decimals) * (finest / scale.of(term.unit)) * (1 if term.weighted else weight_scale)
         for term, weight in objective.weights
     ]
-    return factors, scale * weight_scale * whole
+    return factors, finest * weight_scale * 10**decimals
+
+
+def _decimal_scale(batch: Sequence[Quantities], time_decimals: int) -> Scale:
+    """The powers of ten that make every number whole, up to `MOST_DECIMALS`."""
+    needed = (
+        max(time_decimals, *(_decimals(plant.times()) for plant in batch)),
+        _decimals(_tables(batch, Kind.WEIGHT)),
+        _decimals(_tables(batch, Kind.MONEY)),
+    )
+    time, weight, money = (10.0 ** min(decimals, MOST_DECIMALS) for decimals in needed)
+    return Scale(time=time, weight=weight, money=money, exact=max(needed) <= MOST_DECIMALS)
+
+
+def _coarser(batch: Sequence[Quantities], scale: Scale, for_search: bool, largest: float) -> Scale:
+    """`scale` with ticks so long that `largest`, which is in units of time, fits with room for rounding."""
+    time = min(scale.time, NEVER / 2 / max(largest, 1e-9))
+    if period := batch[0].period:  # A period must be a whole number of ticks, or the shifts would drift.
+        time = max(1, math.floor(period * time)) / period
+    return scale._replace(time=time, exact=False, cap=_cap(batch, for_search))
+
+
+def _cap(batch: Sequence[Quantities], for_search: bool) -> float:
+    """Users write a huge time to forbid something. Left as it is, it would round all other times away."""
+    return max(map(_prohibitive, batch)) if for_search else math.inf
+
+
+def _latest_time(batch: Sequence[Quantities], cap: float) -> float:
+    """The latest time that the device has to hold. A calendar lists the shifts for some periods past the last stop."""
+    times = [latest_end(plant, cap) for plant in batch]
+    for plant in batch:
+        if plant.period:
+            times.append(max(stops.max(initial=0) for stops in plant.downtime) + 4 * plant.period)
+    return max(times)
+
+
+def _largest_sum(batch: Sequence[Quantities], scale: Scale, cap: float) -> float:
+    """The largest time, value or total machine time of any schedule, in ticks over `scale.time`."""
+    objective = batch[0].objective
+    factors, _ = term_factors(objective, scale)
+    sums = [_latest_time(batch, cap)]
+    for plant in batch:
+        end = latest_end(plant, cap)
+        if not (plant.has_calendar or plant.coupled):
+            sums.append(largest_value(plant, TOTAL_MACHINE_TIME, end, cap, scale.weight))
+        values = [
+            factor * largest_value(plant, term, end, cap, scale.weight) / (scale.time / scale.of(term.unit))
+            for term, factor in zip(objective.terms, factors, strict=True)
+        ]
+        sums.append(sum(values))
+    return max(sums)
+
+
+def _tables(batch: Sequence[Quantities], kind: Kind) -> list[Float[np.ndarray, "..."]]:
+    return [table for plant in batch for name, table in plant.tables.items() if QUANTITIES[name].kind is kind]
+
+
+def _largest(batch: Sequence[Quantities], kind: Kind) -> float:
+    return max((table.max() for table in _tables(batch, kind)), default=0)
 
 
 def _decimals(tables: Iterable[Float[np.ndarray, "..."]]) -> int:
@@ -86,13 +156,16 @@ def _same(rounded: Float[np.ndarray, "..."], table: Float[np.ndarray, "..."]) ->
     return np.array_equal(rounded, table) or np.allclose(rounded, table, rtol=1e-14, atol=0)
 
 
-def _prohibitive(times: Times) -> float:
+def _prohibitive(plant: Quantities) -> float:
     """A time so long that no good schedule holds it: several times all the work, with usual setups."""
-    processing = np.where(times.eligible, times.processing, np.inf).min(axis=1)
-    samples = [table[:: len(table) // 64 + 1].copy() for table in times.setups()]
-    usual = max(np.median(times.initial_setup), *(np.quantile(sample, 0.4) for sample in samples))
-    # Most setups may be huge. The usual ones then end where the next size is 100 times a whole schedule of them.
-    sizes = np.unique(np.concatenate([[0], times.initial_setup.ravel(), *(sample.ravel() for sample in samples)]))
-    schedule = times.wait + processing.sum() + len(processing) * sizes[:-1]
-    usual = min(usual, sizes[:-1][(sizes[1:] > 100 * schedule) & (schedule > 0)].min(initial=math.inf))
-    return 8 * float(times.wait + (processing + usual).sum()) or math.inf
+    processing = np.where(plant.eligible, plant.tables["processing"], np.inf).min(axis=1)
+    initial_setup = plant.tables["initial_setup"]
+    samples = [table[:: len(table) // 64 + 1].copy() for table in plant.setups()]
+    usual = max(np.median(initial_setup), *(np.quantile(sample, 0.4) for sample in samples))
+    # Most setups may be huge, so that the quantile is too. Then look for a jump among the sorted setup times: one that
+    # is 100 times longer than a whole schedule with the next shorter setup.
+    sizes = np.unique(np.concatenate([[0], initial_setup.ravel(), *(sample.ravel() for sample in samples)]))
+    schedule = plant.last_wait + processing.sum() + len(processing) * sizes[:-1]
+    before_jump = sizes[:-1][(sizes[1:] > 100 * schedule) & (schedule > 0)]
+    usual = min(usual, before_jump.min(initial=math.inf))
+    return 8 * float(plant.last_wait + (processing + usual).sum()) or math.inf

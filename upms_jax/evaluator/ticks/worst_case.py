@@ -1,43 +1,77 @@
 """How late any schedule can end, and how large its terms can be, if no single time is above a `cap`."""
 
 import math
-from functools import partial
 
 import numpy as np
 from jaxtyping import Float
 
-from upms_jax.evaluator.calendar import breaks_between
-from upms_jax.evaluator.ticks.quantities import Times
-from upms_jax.model import objectives
-from upms_jax.model.objectives import Term
+from upms_jax.evaluator.terms import amount
+from upms_jax.evaluator.ticks.calendars import breaks_between
+from upms_jax.evaluator.ticks.quantities import Numbers, Quantities
+from upms_jax.model.objectives import TOTAL_MACHINE_TIME, Scope, Term
 
 
-def latest_end(times: Times, cap: float) -> float:
-    steps = _steps(times, cap)
-    if not times.has_calendar:  # jobs that share resources or predecessors may all run one after another
-        return times.wait + (steps.max(axis=1).sum() if times.coupled else steps.sum(axis=0).max())
+def latest_end(plant: Quantities, cap: float) -> float:
+    """A time by which every job has ended, in any schedule that starts each job as early as it can."""
+    steps = _longest_steps(plant, cap)
+    if not plant.has_calendar:
+        # Jobs that share resources or predecessors may all have to run one after another.
+        return plant.last_wait + (steps.max(axis=1).sum() if plant.coupled else steps.sum(axis=0).max())
 
-    # A job that may not pause can leave unused the rest of a shift, and each shift that is too short for it.
-    unbroken = np.zeros_like(steps) if times.pausable is None else np.where(times.pausable[:, None], 0, steps)
-    period, slowdown = times.period or 0.0, np.ones(len(times.shifts))
-    for k, shifts in enumerate(times.shifts):
+    # A job that may not pause can waste the rest of a shift, and each shift that is too short for it.
+    unbroken = np.zeros_like(steps) if plant.pausable is None else np.where(plant.pausable[:, None], 0, steps)
+    period = plant.period or 0.0
+    slowdown = np.ones(len(plant.shifts))
+    for k, shifts in enumerate(plant.shifts):
         if shifts is not None:
             working = period - np.diff(breaks_between(shifts, period)).sum()
-            unused = unbroken[:, k] * (1 + (unbroken[:, k, None] > np.diff(shifts).ravel()).sum(axis=1))
-            steps[:, k], slowdown[k] = steps[:, k] + np.minimum(unused, working), period / working
+            short_shifts = (unbroken[:, k, None] > np.diff(shifts).ravel()).sum(axis=1)
+            steps[:, k] += np.minimum(unbroken[:, k] * (1 + short_shifts), working)
+            slowdown[k] = period / working
     delays = np.maximum(3 * period, unbroken.max(axis=0))
-    if not times.coupled:
+    if not plant.coupled:
         spans = steps.sum(axis=0) * slowdown + period
-        return max(map(partial(_with_downtime, times.wait), spans, times.downtime, delays))
-    # Where machines have different shifts, each job may have to wait for the next.
-    patterns = {shifts.tobytes() for shifts in times.shifts if shifts is not None}
+        machines = zip(spans, plant.downtime, delays, strict=True)
+        return max(_with_downtime(plant.last_wait, span, stops, delay) for span, stops, delay in machines)
+
+    # Where machines have different shifts, each job may have to wait for the next shift.
+    patterns = {shifts.tobytes() for shifts in plant.shifts if shifts is not None}
     span = steps.max(axis=1).sum() * slowdown.max() + period * (len(steps) if len(patterns) > 1 else 1)
-    return _with_downtime(times.wait, span, np.concatenate(times.downtime), delays.max())
+    return _with_downtime(plant.last_wait, span, np.concatenate(plant.downtime), delays.max())
+
+
+def largest_value(plant: Quantities, term: Term, end: float, cap: float, weight_scale: float) -> float:
+    """The most that a regular term can come to if no job ends after `end`. Weights are multiplied by `weight_scale`.
+
+    That is its value if every job took its worst machine and its longest setup, and ended at `end`.
+    """
+    steps = _longest_steps(plant, cap)
+    if term == TOTAL_MACHINE_TIME:
+        # Machines that never wait for each other cannot all end that late, since each job runs only once.
+        independent = not (plant.has_calendar or plant.coupled)
+        machines = steps.shape[1]
+        return machines * plant.last_wait + steps.max(axis=1).sum() if independent else machines * end
+
+    def read(name: str) -> Numbers:
+        """A table by job and machine, or by machine for a term of that scope."""
+        if name in plant.tables:
+            table = plant.tables[name]
+            return table if term.scope is Scope.MACHINE or table.ndim != 1 else table[:, None]
+        shape = steps.shape[1:] if term.scope is Scope.MACHINE else (len(steps), 1)
+        return steps if name == "setup_time" else np.full(shape, end)
+
+    amounts = amount(term, read)
+    if term.scope is not Scope.MACHINE:
+        amounts = amounts.max(axis=1)
+    if term.weighted:
+        amounts = np.ceil(plant.tables["weight"] * weight_scale) * amounts
+    return amounts.sum() if term.summed else amounts.max()
 
 
 def _with_downtime(wait: float, span: float, downtime: Float[np.ndarray, "stop 2"], delay: float) -> float:
-    """The end of work that takes `span` if there is no downtime. A stop costs its length and `delay` at most."""
-    end, restart = wait + span, wait
+    """The end of work that would take `span` without downtime. A stop costs at most its length plus `delay`."""
+    end = wait + span
+    restart = wait
     for begins, ends in np.unique(downtime, axis=0):
         if begins < end:
             restart = max(restart, ends)
@@ -45,23 +79,7 @@ def _with_downtime(wait: float, span: float, downtime: Float[np.ndarray, "stop 2
     return float(end)
 
 
-def largest_terms(times: Times, cap: float, weight_scale: float) -> dict[Term, float]:
-    """In the instance's unit of time, with weights multiplied by `weight_scale`."""
-    end, steps, m = latest_end(times, cap), _steps(times, cap), len(times.available)
-    work, ends = steps.max(axis=1).sum(), np.full(len(steps), end)
-    weight = 1 if times.weight is None else np.ceil(times.weight * weight_scale)
-    tardiness = np.maximum(ends - (math.inf if times.due is None else times.due), 0)
-    return {
-        objectives.TOTAL_MACHINE_TIME: m * end if times.has_calendar or times.coupled else m * times.wait + work,
-        objectives.MAKESPAN: end,
-        objectives.WEIGHTED_TARDINESS: (weight * tardiness).sum(),
-        objectives.WEIGHTED_COMPLETION: (weight * ends).sum(),
-        objectives.TOTAL_SETUP_TIME: work,
-        objectives.LATE_JOBS: (weight * (tardiness > 0)).sum(),
-        objectives.MAX_TARDINESS: tardiness.max(),
-    }
-
-
-def _steps(times: Times, cap: float) -> Float[np.ndarray, "job machine"]:
-    """The longest setup plus processing."""
-    return np.where(times.eligible, np.minimum(times.longest_setup, cap) + np.minimum(times.processing, cap), 0)
+def _longest_steps(plant: Quantities, cap: float = math.inf) -> Float[np.ndarray, "job machine"]:
+    """Each job's longest setup plus its processing."""
+    steps = np.minimum(plant.longest_setup, cap) + np.minimum(plant.tables["processing"], cap)
+    return np.where(plant.eligible, steps, 0)

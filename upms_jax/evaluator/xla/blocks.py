@@ -11,21 +11,35 @@ Outputs = TypeVar("Outputs")
 
 
 class Tuning(NamedTuple):
-    genes: int  # in a block of chromosomes that is decoded together
-    chromosomes: int  # in such a block, at most
-    tile: int  # a block's size is a multiple of this
-    split_genes: int  # a device must get this many in a generation before sharing an island pays
-    bit_set_jobs: int  # up to here, a set of jobs as bits is quicker than a scatter
-    unroll: int = 1  # dispatching steps in one trip of the loop
-    loops_apart: bool = False  # whether each read and reduction of a dispatching step gets a loop of its own
-    launches: bool = False  # whether each trip of a loop launches kernels, so that short loops are best unrolled
-    side_by_side: bool = True  # whether islands and schedules are `vmap`ped, or taken in turn
+    """The sizes and loop forms that suit one platform."""
+
+    genes: int  # The most genes in a block of chromosomes that is decoded together.
+    chromosomes: int  # The most chromosomes in such a block.
+    tile: int  # A block's size is a multiple of this.
+    split_genes: int  # Sharing an island between devices pays if each gets this many genes in a generation.
+    bit_set_jobs: int  # Up to this many jobs, a set of jobs is quicker as bits than as a scatter.
+    select_rows: int  # Up to this many rows, a member's table is quicker to update with a select than with a scatter.
+    unroll: int = 1  # The dispatching steps in one trip of the packed decoder's loop.
+    loops_apart: bool = False  # True if each read and reduction of a dispatching step gets a loop of its own.
+    launches: bool = False  # True if each trip of a loop launches kernels, so that short loops are best unrolled.
+    side_by_side: bool = True  # True if islands and schedules are `vmap`ped, and False if they are taken in turn.
 
 
-_CPU = Tuning(2**15, 128, tile=8, split_genes=8_000, bit_set_jobs=1024, loops_apart=True, side_by_side=False)
-# The TPU's compiler takes minutes over a larger block, or one that does not fill its tiles.
-_TPU = Tuning(2**21, 2**14, tile=128, split_genes=2**20, bit_set_jobs=1024)
-_GPU = Tuning(2**26, 2**20, tile=32, split_genes=2**20, bit_set_jobs=0, unroll=4, launches=True)
+_CPU = Tuning(
+    genes=2**15,
+    chromosomes=128,
+    tile=8,
+    split_genes=8_000,
+    bit_set_jobs=1024,
+    select_rows=0,  # LLVM turns a select into masked stores, which took 28% of a step's time on an AMD Zen 3.
+    loops_apart=True,
+    side_by_side=False,
+)
+# The TPU's compiler takes minutes over a larger block, or over one that does not fill its tiles.
+_TPU = Tuning(genes=2**21, chromosomes=2**14, tile=128, split_genes=2**20, bit_set_jobs=1024, select_rows=128)
+_GPU = Tuning(
+    genes=2**26, chromosomes=2**20, tile=32, split_genes=2**20, bit_set_jobs=0, select_rows=64, unroll=4, launches=True
+)
 
 
 def tuning(platform: str) -> Tuning:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.custom_batching import custom_vmap
-from jaxtyping import Array, Int32, Integer, Shaped
+from jaxtyping import Array, Int32, Integer, Shaped, UInt32
 
 from upms_jax.evaluator.arrays import AnyArray, namespace, read
 from upms_jax.evaluator.xla.varying import inside_shard_map
@@ -41,14 +41,16 @@ def window(table: Shaped[Array, "row column"], row: Int32[Array, ""], start: Int
     )(table, row, start)
 
 
-def put(table: Shaped[Array, " row"], index: Int32[Array, " index"], values: Shaped[Array, " index"]) -> Array:
+def put(
+    table: Shaped[Array, " row"], index: Int32[Array, " index"], values: Shaped[Array, " index"], unroll: int = 1
+) -> Array:
     """`table` with `values` at `index`. A scatter would keep XLA from compiling the loops around it as one kernel."""
 
     def in_turn(table: Array, index: Array, values: Array) -> Array:
         def write(i: Array, table: Array) -> Array:
-            return lax.dynamic_update_slice(table, at(values, i)[None], [at(index, i).astype(jnp.uint32)])
+            return lax.dynamic_update_slice(table, at(values, i)[None], [_masked(at(index, i), len(table))])
 
-        return lax.fori_loop(jnp.int32(0), jnp.int32(index.size), write, table)
+        return lax.fori_loop(np.int32(0), np.int32(index.size), write, table, unroll=unroll)
 
     return _unless_batched(in_turn, lambda table, index, values: table.at[index].set(values))(table, index, values)
 
@@ -70,11 +72,16 @@ def padded(*tables: Shaped[AnyArray, "..."]) -> Shaped[AnyArray, " entry"]:
 
 
 def look_up(table: Shaped[AnyArray, " entry"], index: Integer[Array, "*index"]) -> Shaped[Array, "*index"]:
-    """`take` from a flat table. XLA clamps every index, unless a mask shows it that there is no need."""
-    if len(table).bit_count() == 1 and len(table) <= jnp.iinfo(index.dtype).max:
-        index &= len(table) - 1
+    """`take` from a flat table."""
     numbers = lax.GatherDimensionNumbers(offset_dims=(), collapsed_slice_dims=(0,), start_index_map=(0,))
-    return lax.gather(table, lax.expand_dims(index.astype(jnp.int32), [-1]), numbers, (1,), mode="promise_in_bounds")
+    return lax.gather(table, lax.expand_dims(_masked(index, len(table)), [-1]), numbers, (1,), mode="promise_in_bounds")
+
+
+def _masked(index: Integer[Array, "*index"], size: int) -> UInt32[Array, "*index"]:
+    """An index that is in range. XLA clamps every index, unless a mask shows it that there is no need to."""
+    if size.bit_count() == 1 and size <= jnp.iinfo(index.dtype).max:
+        index &= size - 1
+    return index.astype(jnp.uint32)
 
 
 def index_type(most: int) -> np.dtype:

@@ -1,7 +1,7 @@
 """Arrays with the members of a population on the last axis, along which a CPU vectorises."""
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Protocol, TypeVar
 
 import jax
@@ -11,6 +11,7 @@ from jax.custom_batching import custom_vmap
 from jax.typing import DTypeLike
 from jaxtyping import Array, Int32, Integer, Shaped
 
+from upms_jax.evaluator.arrays import folded
 from upms_jax.evaluator.xla.blocks import tuning
 from upms_jax.evaluator.xla.indexing import unfused
 
@@ -41,6 +42,17 @@ def members_last(function: Callable[[Shared, Array], Outputs]) -> Callable[[Shar
     return single
 
 
+def in_columns(function: Callable[[Shared, Array], Outputs]) -> Callable[[Shared, Array], Outputs]:
+    """As `members_last`, for a `function` that always wants the axis of members. A single member is a block of one."""
+
+    def with_member_axis(shared: Shared, members: Array) -> Outputs:
+        if members.ndim > 1:
+            return function(shared, members)
+        return jax.tree.map(lambda x: x[..., 0], function(shared, members[:, None]))
+
+    return members_last(with_member_axis)
+
+
 def separately(platform: str, index: Int32[Array, ""]) -> Apart:
     """A way to call a function in a loop of its own on a CPU. `index` is any traced number that is not negative."""
 
@@ -55,14 +67,7 @@ def numbered(like: Shaped[Array, "row *member"], dtype: DTypeLike = jnp.int32) -
     return lax.broadcasted_iota(dtype, like.shape, 0)
 
 
-def folded(combine: Callable[[Array, Array], Array], x: Shaped[Array, "row *member"]) -> Shaped[Array, "1 *member"]:
-    """`x` reduced over its first axis, by halves. XLA's own reduction goes column by column, in scalars."""
-    odd = []
-    while len(x) > 1:
-        half = len(x) // 2
-        odd += [lax.slice_in_dim(x, 2 * half, None)] if len(x) % 2 else []
-        x = combine(lax.slice_in_dim(x, 0, half), lax.slice_in_dim(x, half, 2 * half))
-    return reduce(combine, odd, x)
-
-
-least, most, total = (partial(folded, combine) for combine in (lax.min, lax.max, lax.add))
+# These reduce the first axis, and keep it with length 1.
+least = partial(folded, lax.min)
+most = partial(folded, lax.max)
+total = partial(folded, lax.add)

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float32, Int32, Integer, Shaped
 def to_sortable(number: Shaped[Array, "*shape"]) -> Integer[Array, "*shape"]:
     """Whole numbers stay as they are. A float becomes its bits, with the two zeros equal and NaN above infinity."""
     if not jnp.issubdtype(number.dtype, jnp.floating):
-        return number.astype(jnp.int32) if number.dtype == bool else number
+        return number.astype(jnp.int32) if number.dtype.itemsize < 4 else number
     number, kind = (number, jnp.int64) if number.dtype.itemsize == 8 else (number.astype(jnp.float32), jnp.int32)
     bits, most = lax.bitcast_convert_type(number, kind), jnp.iinfo(kind).max
     return jnp.where(jnp.isnan(number), most - 1, jnp.where(bits < 0, -(bits & most), bits))

@@ -14,12 +14,11 @@ from upms_jax.model.arguments.constraints import as_document
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.fields import FIELDS
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import fits_format_1
+from upms_jax.model.objectives import objective_format
 from upms_jax.model.plant.setups import forbids_changeovers
 
-FORMAT = 2
+FORMAT = max(field.format for field in FIELDS.values())
 KEYS = ("format", *FIELDS)
-_FORMAT_2_KEYS = [name for name, field in FIELDS.items() if field.format == 2]
 _SETUP_KEYS = ("setup", "family_setup")
 
 
@@ -61,8 +60,8 @@ def dump_instance(instance: Instance) -> Iterator[bytes]:
 
 def format_of(instance: Instance) -> int:
     """The oldest format that can hold `instance`, so that older releases read what they can."""
-    new_keys = any(getattr(instance, key) is not None for key in _FORMAT_2_KEYS)
-    return 2 if new_keys or forbids_changeovers(instance) or not fits_format_1(instance.objective) else 1
+    formats = [field.format for name, field in FIELDS.items() if getattr(instance, name) is not None]
+    return max(*formats, objective_format(instance.objective), 2 if forbids_changeovers(instance) else 1)
 
 
 def _dumped(value: object) -> bytes:

@@ -1,4 +1,6 @@
-"""What the tables of both searches share. Jobs and setup classes count from 1, and 0 is "no job"."""
+"""How both neighbourhoods lay out jobs and sequences. Jobs and setup classes count from 1, and 0 is "no job"."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from jaxtyping import Array, Float, Int32, Integer, UInt16
@@ -19,6 +21,26 @@ def entries(ticks: Ticks) -> Int32[np.ndarray, " job"]:
 
 def job_of(entry: Int32[Array, "*shape"]) -> Int32[Array, "*shape"]:
     return entry & 0xFFFF
+
+
+def class_of(entry: Int32[Array, "*shape"]) -> Int32[Array, "*shape"]:
+    return entry >> 16
+
+
+def as_jobs(sequences: Sequence[Sequence[int]], positions: int) -> UInt16[np.ndarray, "machine position"]:
+    """Sequences as a member holds them."""
+    jobs = np.zeros((len(sequences), positions), np.uint16)
+    for k, sequence in enumerate(sequences):
+        jobs[k, : len(sequence)] = np.add(sequence, 1)
+    return jobs
+
+
+def positions_for(jobs: float) -> int:
+    """The first of 16, 24, 32, 48, 64, 96, ... that holds so many jobs on a machine."""
+    length = 16
+    while length < jobs:
+        length = length * 3 // 2 if length.bit_count() == 1 else length * 4 // 3
+    return length
 
 
 def capacity(count: int) -> int:
@@ -43,6 +65,11 @@ def likely_steps(ticks: Ticks) -> Float[np.ndarray, "job machine"]:
     low = min(sample.shape[1] - 1, 1 + sample.shape[1] * m // (n + m))
     setups = np.partition(sample, low, axis=1)[:, low].T[ticks.setup_class]
     return np.where(ticks.eligible, ticks.processing + setups.astype(float), np.inf)
+
+
+def typical_step(ticks: Ticks) -> float:
+    """The likely setup plus processing of the median job on its best machine, and at least 1."""
+    return max(1.0, float(np.median(likely_steps(ticks).min(axis=1))))
 
 
 def shortlists(steps: Float[np.ndarray, "job machine"], typical: float) -> UInt16[np.ndarray, "padded list candidate"]:

@@ -1,17 +1,271 @@
-"""The default method, which takes one of two searches by what the instance contains."""
+"""The annealer as the driver sees it: islands of whole schedules, their generation, and migration."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from upms_jax.methods.anneal import ruins_and_recreates
-from upms_jax.methods.anneal.population import Population
-from upms_jax.methods.protocol import Task
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, Float32, Int, Int32, Integer, UInt16, UInt32
+
+from upms_jax.checker.check import check
+from upms_jax.evaluator.arrays import WORST
+from upms_jax.evaluator.construct import first_schedules
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
+from upms_jax.evaluator.xla.blocks import each, tuning
+from upms_jax.evaluator.xla.indexing import at, take
+from upms_jax.methods import cooling
+from upms_jax.methods.anneal import CPU_ISLAND, annealing_generations, control, ruins_and_recreates
+from upms_jax.methods.anneal.breeding import offspring, survivors
+from upms_jax.methods.anneal.control import Controls, Member
+from upms_jax.methods.anneal.costs import Goal, build_goal
+from upms_jax.methods.anneal.exchange.walk import EXCHANGE_MOVES
+from upms_jax.methods.anneal.layout import as_jobs, positions_for
+from upms_jax.methods.anneal.machine_groups import better_groups
+from upms_jax.methods.anneal.neighbourhood import Jobs, Neighbourhood, Ranked, Round, Scalar
+from upms_jax.methods.anneal.parameters import RUIN_FOR_A_MAXIMUM, RUIN_FOR_A_SUM, STRING_EXCHANGES, Parameters
+from upms_jax.methods.anneal.ruin.pricing import machine_deltas
+from upms_jax.methods.anneal.ruin.walk import RUIN_MOVES
+from upms_jax.methods.draws import below, fold_in, happens
+from upms_jax.methods.protocol import UNRANKED, IslandParameters, Method, Task, repeated
+from upms_jax.methods.selection import best_of, choose
+from upms_jax.model.objectives import Scope
+from upms_jax.model.schedule import Schedule
+
+NEIGHBOURHOODS = {moves.name: moves for moves in (RUIN_MOVES, EXCHANGE_MOVES)}
+# If annealing takes more generations than this, no run is long enough to breed, and breeding is not compiled.
+LONGEST_ANNEALING = 2**16
 
 
-def build(tasks: Sequence[Task], platform: str, devices: int) -> Population:
-    if ruins_and_recreates(tasks[0].instance, tasks[0].ticks.objective):
-        from upms_jax.methods.anneal.ruin.method import RuinAndRecreate
+class Island(NamedTuple):
+    members: Member
+    best: UInt16[Array, "*island machine position"]
+    best_rank: Rank
 
-        return RuinAndRecreate(platform)
-    from upms_jax.methods.anneal.exchange.method import StringExchange
 
-    return StringExchange.build(tasks, platform, devices)
+class Emigrant(NamedTuple):
+    jobs: Jobs
+    completion: Int32[Array, " machine"]
+    level: Float32[Array, ""]
+
+
+def build(tasks: Sequence[Task], platform: str, devices: int) -> "Annealer":
+    """The annealer, with the neighbourhood and the parameters that suit the instance and its objective."""
+    instance, objective = tasks[0].instance, tasks[0].ticks.objective
+    if ruins_and_recreates(instance, objective):
+        parameters = RUIN_FOR_A_SUM if objective.terms[0].summed else RUIN_FOR_A_MAXIMUM
+        return Annealer(platform, RUIN_MOVES.name, parameters)
+    breeds = STRING_EXCHANGES.breeds and annealing_generations(instance) < LONGEST_ANNEALING
+    return Annealer(platform, EXCHANGE_MOVES.name, replace(STRING_EXCHANGES, breeds=breeds))
+
+
+@dataclass(frozen=True)
+class Annealer(Method[Any, Island]):
+    platform: str
+    search: str  # The name of the neighbourhood.
+    parameters: Parameters
+    migrates: bool = True  # Even a single island does, since that is when its members meet each other.
+    sharers: int = 1
+
+    @property
+    def neighbourhood(self) -> Neighbourhood:
+        return NEIGHBOURHOODS[self.search]
+
+    @property
+    def vector_bits(self) -> int | None:
+        return self.neighbourhood.vector_bits
+
+    def tables(self, instances: Sequence[Ticks]) -> Any:
+        return jax.tree.map(lambda x: x[None], self.neighbourhood.build_tables(instances[0]))
+
+    def init(self, task: Task, initial: Schedule | None) -> Island:
+        """The members take the warm start and the dispatching rules' schedules in turn."""
+        ticks = task.ticks
+        starts = [start.sequences for start in (initial, *first_schedules(ticks)) if start is not None]
+        busiest = max(len(sequence) for start in starts for sequence in start)
+        # These positions are enough for nearly all instances of a size, so that they share compiled code.
+        rewards_imbalance = any(term.summed and term.scope is not Scope.JOB for term in ticks.objective.terms)
+        usual = (1.8 if rewards_imbalance else 1.25) * ticks.n_jobs / ticks.n_machines + 2
+        positions = positions_for(min(ticks.n_jobs, max(usual, 1.1 * busiest + 1)))
+        jobs = np.stack([as_jobs(start, positions) for start in starts])
+
+        islands = len(task.island_sizes)
+        size = task.island_sizes[0]
+        if not tuning(self.platform).side_by_side:
+            size = max(size, CPU_ISLAND)
+        member = control.first_member(self.parameters, build_goal(ticks), jobs[0])
+        members = repeated(repeated(member, size), islands)
+        turn = np.arange(islands)[:, None] + np.arange(size) * islands
+        best, best_rank = repeated((jobs[0], UNRANKED), islands)
+        return Island(members=members._replace(jobs=jobs[turn % len(jobs)]), best=best, best_rank=best_rank)
+
+    def controls(
+        self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
+    ) -> Int32[np.ndarray, "generation control"]:
+        return control.schedule_controls(
+            self.parameters,
+            jobs=task.instance.n_jobs,
+            annealing_generations=annealing_generations(task.instance) if self.parameters.breeds else np.inf,
+            migration_interval=task.settings.migration_interval or 1,
+            generations=generations,
+            clock=progress,
+        )
+
+    def step(
+        self,
+        tables: Any,
+        island: IslandParameters,
+        state: Island,
+        generation: Scalar,
+        controls: Int32[Array, " control"],
+    ) -> Island:
+        """Each member makes a round of moves. While breeding, its child does so instead, and may take its place."""
+        now = Controls._make(controls)
+        key = fold_in(island.key, generation)
+        best = Ranked(state.best, state.best_rank)
+        parents = starts = state.members
+        if self.parameters.breeds:
+            jobs = lax.cond(
+                now.breeding > 0,
+                lambda: offspring(parents, island.size, fold_in(key, WORST), tables.capacity, self.platform),
+                lambda: parents.jobs,
+            )
+            starts = parents._replace(jobs=jobs)
+
+        def search(numbered: tuple[Member, Scalar]) -> tuple[Member, Ranked]:
+            member, number = numbered
+            return lax.cond(
+                number < island.size,
+                lambda: self._round(tables, member, best, fold_in(key, number), generation > 0, now),
+                lambda: (member, best),
+            )
+
+        members, bests = each(search, _numbered(starts), self.platform)
+        if self.parameters.breeds:
+            children = members
+            members = lax.cond(
+                now.breeding > 0,
+                lambda: survivors(
+                    self.parameters, parents, children, island.size, now.radius, tables.capacity, self.platform
+                ),
+                lambda: children,
+            )
+        winner = best_of(bests.rank)
+        best = jax.tree.map(lambda x: take(x, winner), bests)
+        return Island(members=members, best=best.jobs, best_rank=best.rank)
+
+    def _round(
+        self, tables: Any, member: Member, best: Ranked, key: UInt32[Array, ""], moving: Bool[Array, ""], now: Controls
+    ) -> tuple[Member, Ranked]:
+        """One member's generation, and the best schedule after it."""
+        member = control.within_limits(self.parameters, tables.goal, member, best.rank, now)
+        this_round = Round(
+            start=choose((now.from_best > 0) & moving, best, Ranked(member.jobs, member.rank)),
+            best=best,
+            weights=control.cost_weights(self.parameters, tables.goal, member, best.rank, now),
+            temperature=cooling.cooled(member.temperature, now),
+            key=key,
+            moving=moving,
+            kicks=now.breeding << (key & 1).astype(jnp.int32),  # A child gets one or two.
+        )
+        reached = self.neighbourhood.walk(tables, this_round, self.platform)
+        return control.adapted(self.parameters, tables.goal, member, reached, now), reached.best
+
+    def emigrant(self, state: Island) -> Emigrant:
+        """The member with the lowest level. The spare rows of an island keep the level 0, and are passed over."""
+        members = state.members
+        lowest = lax.argmin(jnp.where(members.level > 0, members.level, jnp.inf), 0, jnp.int32)
+        return Emigrant(at(members.jobs, lowest), at(members.completion, lowest), at(members.level, lowest))
+
+    def migrate(
+        self,
+        tables: Any,
+        island: IslandParameters,
+        state: Island,
+        immigrant: Emigrant,
+        generation: Scalar,
+        controls: Int32[Array, " control"],
+    ) -> Island:
+        now = Controls._make(controls)
+        key = fold_in(island.key, ~generation)
+        if self.parameters.crossovers:
+            state = state._replace(members=self._crossed(tables, state, island.size, immigrant, key, now))
+        if self.parameters.selections:
+            state = state._replace(members=_selected(state.members, island.size, immigrant, key, now))
+        return state
+
+    def _crossed(
+        self, tables: Any, state: Island, size: Scalar, immigrant: Emigrant, key: UInt32[Array, ""], now: Controls
+    ) -> Member:
+        """At the crossover rate, a member takes the better groups of machines from another, or from the immigrant."""
+        goal: Goal = tables.goal
+
+        def cross(numbered: tuple[Member, Scalar]) -> Member:
+            member, number = numbered
+            partner_bits, crossover_bits = fold_in(fold_in(key, number), jnp.arange(2))
+            partner = (number + 1 + below(partner_bits, size)) % (size + 1)  # The number `size` is the immigrant.
+            native = take(state.members.jobs, partner % size), take(state.members.completion, partner % size)
+            jobs, completion = choose(partner == size, (immigrant.jobs, immigrant.completion), native)
+
+            weights = control.cost_weights(self.parameters, goal, member, state.best_rank, now)
+            deltas = machine_deltas(goal, weights, member.completion, completion)
+            taken = better_groups(member.jobs, jobs, deltas, tables.capacity)
+            taken &= happens(crossover_bits, now.crossover_rate)
+            return member._replace(
+                jobs=jnp.where(taken[:, None], jobs, member.jobs),
+                completion=jnp.where(taken, completion, member.completion),
+            )
+
+        return each(cross, _numbered(state.members), self.platform)
+
+    def with_newcomer(self, task: Task, state: Island, schedule: Schedule, improves: bool) -> Island | None:
+        """The newcomer replaces each island's worst member. It replaces an only member just if it `improves`."""
+        positions = state.best.shape[-1]
+        if max(map(len, schedule.sequences)) > positions:
+            return None
+        members = jax.tree.map(np.array, state.members)
+        for island, size in enumerate(task.island_sizes):
+            if improves or size > 1:
+                worst = np.lexsort([key[island, :size] for key in members.rank[::-1]])[-1]
+                members.jobs[island, worst] = as_jobs(schedule.sequences, positions)
+                for key, unranked in zip(members.rank, UNRANKED, strict=True):
+                    key[island, worst] = unranked
+        return state._replace(members=members)
+
+    def schedule(self, task: Task, best: Integer[np.ndarray, "machine position"]) -> Schedule:
+        return check(task.instance, [(jobs[jobs > 0] - 1).tolist() for jobs in best], task.ticks.objective.text)
+
+    def evaluations(self, task: Task, generations: int) -> int:
+        return int(task.island_sizes.sum()) * (1 + self.neighbourhood.moves * (generations - 1))
+
+    def next_review(self, generations: int) -> int:
+        return max(64, 1 << generations.bit_length())
+
+    def resized(self, task: Task, state: Island) -> Island | None:
+        """The state with more positions, if a best schedule fills a machine's. A better one might need more."""
+        positions = state.best.shape[-1]
+        if positions >= task.instance.n_jobs or not state.best[..., -1].any():
+            return None
+        added = positions_for(1.3 * positions) - positions
+
+        def widened(jobs: Any) -> Any:
+            return np.pad(jobs, [(0, 0)] * (jobs.ndim - 1) + [(0, added)])
+
+        members = state.members._replace(jobs=widened(state.members.jobs))
+        return state._replace(members=members, best=widened(state.best))
+
+
+def _selected(members: Member, size: Scalar, immigrant: Emigrant, key: UInt32[Array, ""], now: Controls) -> Member:
+    """At the selection rate, a member gives way to a copy of the immigrant, if that has been doing better."""
+    _, numbers = _numbered(members)
+    selected = happens(fold_in(key, numbers), now.selection_rate)
+    replaced = selected & (immigrant.level < members.level) & (numbers < size)
+    own = Emigrant(members.jobs, members.completion, members.level)
+    return members._replace(**jax.vmap(choose, (0, None, 0))(replaced, immigrant, own)._asdict())
+
+
+def _numbered(members: Member) -> tuple[Member, Int32[Array, " member"]]:
+    return members, jnp.arange(len(members.jobs), dtype=jnp.int32)

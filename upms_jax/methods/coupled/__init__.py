@@ -4,9 +4,8 @@ It is simulated annealing on a job order and a machine for each job, with exchan
 docs/coupled.md describes it and names the sources.
 """
 
-from upms_jax.methods.anneal import with_islands
+from upms_jax.methods.island_defaults import with_islands
 from upms_jax.methods.settings import Settings
-from upms_jax.model import objectives
 from upms_jax.model.features import Support
 from upms_jax.model.instance import Instance
 
@@ -15,7 +14,6 @@ SUPPORT = Support(
         {"horizon", "release", "available_from", "latest_end", "forbidden", "pinned"}
         | {"downtime", "shifts", "pausable", "predecessors", "resources"}
     ),
-    terms=frozenset(objectives.TERMS.values()),  # it scores them with the evaluator's own table
 )
 SUMMARY = "Simulated annealing on a job order and a machine for each job, with exchanges of strings of jobs."
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
-from upms_jax.methods.annealing import GAIN, ONE, scaled, steered
+from upms_jax.methods.cooling import GAIN, ONE, moderate_share, scaled, towards_share
 from upms_jax.methods.coupled.costs import CostWeights, column, completions
 from upms_jax.methods.coupled.survey import RELIEVED, Survey
 from upms_jax.methods.coupled.tables import SearchTables
@@ -42,7 +42,7 @@ def cost_weights(
 ) -> CostWeights:
     """Work is worth saving, since that makes room. It can also mislead, so only `guided` members count it."""
     objective, slope = tables.ticks.objective, tables.slope
-    coefficients = dict(zip(objective.terms, tables.ticks.coefficients.astype(float).tolist(), strict=True))
+    coefficients = {term: float(tables.ticks.factors[term.name]) for term in objective.terms}
     guide = share(controls[GUIDE]) * slope
     work = jnp.where(guided, guide, 0)
     tie_break = slope * (TIE_BREAK_WEIGHT if objective.ties_by_makespan else 0)
@@ -50,7 +50,7 @@ def cost_weights(
     tardiness = jnp.float32(EXCESS_WEIGHT * coefficients[MAX_TARDINESS]) if objective[MAX_TARDINESS] else guide
     return CostWeights(
         work=work,
-        completion=work * (2 / tables.ticks.available.size),
+        completion=work * (2 / tables.ticks.available_from.size),
         excess=EXCESS_WEIGHT * (jnp.float32(coefficients[MAKESPAN]) if objective[MAKESPAN] else tie_break),
         makespan=tie_break,
         tardiness=tardiness,
@@ -63,15 +63,14 @@ def cost_weights(
 def adapt(
     tables: SearchTables, member: Member, seen: Survey, above: Int32[Array, "3"], controls: Int32[Array, " control"]
 ) -> Member:
-    """The member with its parameters for the next generation. `above` is as in `annealing.steered`."""
-    completion, amounts = column((completions(seen.shops), seen.tally.terms), RELIEVED)
-    terms = dict(zip(tables.ticks.objective.terms, amounts, strict=True))
+    """The member with its parameters for the next generation. `above` is as in `moderate_share`."""
+    completion, maxima = column((completions(seen.shops), seen.so_far.tally.maxima), RELIEVED)
     mean = lax.div(completion, jnp.int32(completion.size)).sum(dtype=jnp.int32)
     of_horizon = jnp.arange(seen.broken.size) == seen.broken.size - 1
     broken = jnp.where(of_horizon, completion.max() > tables.ticks.horizon, seen.broken)
     penalties = scaled(member.penalties, jnp.where(broken, jnp.int32(PENALTY_RISE), -PENALTY_FALL))
     return member._replace(
-        temperature=jnp.clip(steered(member.temperature, above, controls), 2**-10, 2**10),
+        temperature=jnp.clip(towards_share(member.temperature, moderate_share(above), controls, 3), 2**-10, 2**10),
         penalties=jnp.clip(penalties, LEAST_PENALTY, 2**20),
-        limits=jnp.stack([mean, terms.get(MAX_TARDINESS, jnp.int32(0)) // 4 * 3]),
+        limits=jnp.stack([mean, maxima.get(MAX_TARDINESS.name, jnp.int32(0)) // 4 * 3]),
     )

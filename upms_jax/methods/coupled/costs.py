@@ -11,13 +11,16 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float32, Int32
 
-from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.arrays import greatest
 from upms_jax.evaluator.rules import Option
-from upms_jax.evaluator.terms import TERMS, Rank, total, violations
+from upms_jax.evaluator.tally import Rank, Tally, empty_tally, rank_of, tally_of_job, tally_of_machines, value_of
+from upms_jax.evaluator.terms import AMOUNTS
+from upms_jax.evaluator.wide_sums import WideSum
 from upms_jax.evaluator.xla.indexing import take
+from upms_jax.evaluator.xla.tables import as_tables
 from upms_jax.methods.coupled.tables import BARRED, SearchTables
 from upms_jax.methods.coupled.timing import Flags, Row, Shops
-from upms_jax.model.objectives import LATE_JOBS, MAX_TARDINESS
+from upms_jax.model.objectives import HORIZON, LATE_JOBS, MAX_TARDINESS
 
 Tree = TypeVar("Tree")
 Weight = Float32[Array, ""]
@@ -39,24 +42,23 @@ class CostWeights(NamedTuple):
     tardiness_limit: Int32[Array, ""]
 
 
-class Tally(NamedTuple):
-    """The sums over the jobs that each schedule has so far."""
+class CostSoFar(NamedTuple):
+    """What the jobs that each schedule has so far come to."""
 
-    terms: tuple[Row, ...]
-    overrun: Row
-    guide: Float32[Array, " schedule"]  # all costs but the objective
+    tally: Tally
+    guide: Float32[Array, " schedule"]  # All costs but the objective.
 
 
 class Score(NamedTuple):
-    """Of a whole schedule, or of several. Its cost is the value plus `guide`."""
+    """The score of a whole schedule, or of several. Its cost is `value` plus `guide`."""
 
     rank: Rank
+    value: WideSum
     guide: Float32[Array, "*schedule"]
 
 
-def empty_tally(tables: SearchTables, count: int) -> Tally:
-    zeros = jnp.zeros(count, jnp.int32)
-    return Tally((zeros,) * len(tables.ticks.objective.terms), zeros, jnp.zeros(count, jnp.float32))
+def no_cost(tables: SearchTables, count: int) -> CostSoFar:
+    return CostSoFar(empty_tally(tables.ticks, count), jnp.zeros(count, jnp.float32))
 
 
 def weigh(weight: Array | float, amount: Array) -> Float32[Array, "..."]:
@@ -65,25 +67,23 @@ def weigh(weight: Array | float, amount: Array) -> Float32[Array, "..."]:
 
 
 def with_job(
-    tables: SearchTables, weights: CostWeights, tally: Tally, job: Option, active: Flags, too_early: Flags
-) -> tuple[Tally, Flags]:
-    """`tally` with one more job in the `active` schedules, and where that job breaks a rule."""
+    tables: SearchTables, weights: CostWeights, so_far: CostSoFar, job: Option, active: Flags, too_early: Flags
+) -> tuple[CostSoFar, Flags]:
+    """`so_far` with one more job in the `active` schedules, and where that job breaks a rule."""
     ticks, objective = tables.ticks, tables.ticks.objective
-    terms, overrun = _amounts(tables, jnp.zeros_like(job.end), job)
+    as_row = jax.tree.map(lambda x: x[None] if jnp.ndim(x) else x, job)
+    own = tally_of_job(as_tables(ticks), as_row)
     guide = weigh(weights.work, job.setup + job.processing)
     if objective[MAX_TARDINESS] or objective[LATE_JOBS]:
         tardiness = jnp.maximum(job.end - job.due - weights.tardiness_limit, 0).astype(jnp.float32)
         tardiness = tardiness if objective[MAX_TARDINESS] else jnp.minimum(tardiness, LATE_STEPS * tables.typical_step)
         guide += weigh(weights.tardiness, tardiness)
-    if has_job_rules := any(rule is not None for rule in (ticks.latest_end, ticks.pinned_start, ticks.forbidden)):
-        broken = overrun.astype(jnp.float32) + jnp.where(job.forbidden, FORBIDDEN_STEPS * tables.typical_step, 0)
+    if ticks.hard_rules != (HORIZON,):
+        broken = own.overrun.rough + jnp.where(job.forbidden, FORBIDDEN_STEPS * tables.typical_step, 0)
         guide += weigh(take(weights.penalties, take(ticks.setup_class, job.job)), broken)
-    tally = Tally(
-        _with_terms(tables, tally.terms, tuple(jnp.where(active, amount, 0) for amount in terms)),
-        _added(tally.overrun, jnp.where(active, overrun, 0)) if has_job_rules else tally.overrun,
-        tally.guide + jnp.where(active, jnp.where(too_early, BARRED, guide), 0),
-    )
-    return tally, overrun > 0
+    tally = so_far.tally.plus(jax.tree.map(lambda x: jnp.where(active, x, 0), own))
+    guide = jnp.where(active, jnp.where(too_early, BARRED, guide), 0)
+    return CostSoFar(tally, so_far.guide + guide), own.overrun.rough > 0
 
 
 def column(tree: Tree, schedule: Int32[Array, ""] | int) -> Tree:
@@ -95,47 +95,25 @@ def completions(shops: Shops) -> Int32[Array, "machine schedule"]:
     return jnp.where(shops.previous < 0, 0, shops.free)
 
 
-def score(tables: SearchTables, weights: CostWeights, tally: Tally, shops: Shops) -> Score:
-    """The scores of finished schedules: `tally` and what their machines add."""
+def score(tables: SearchTables, weights: CostWeights, so_far: CostSoFar, shops: Shops) -> Score:
+    """The scores of finished schedules: `so_far` and what their machines add."""
     ticks = tables.ticks
-    no_job = Option._make([jnp.int32(0)] * (len(Option._fields) - 1) + [jnp.bool_(False)])
 
-    def with_machine(carry: tuple[Tally, Row], completion: Row) -> tuple[tuple[Tally, Row], None]:
-        (tally, makespan), (terms, overrun) = carry, _amounts(tables, completion, no_job)
-        guide = weigh(weights.completion, completion) + weigh(weights.penalties[-1], overrun)
-        guide += weigh(weights.excess, jnp.maximum(completion - weights.completion_limit, 0))
-        tally = Tally(_with_terms(tables, tally.terms, terms), _added(tally.overrun, overrun), tally.guide + guide)
-        return (tally, jnp.maximum(makespan, completion)), None
+    def with_machine(guide: Float32[Array, " schedule"], completion: Row) -> tuple[Float32[Array, " schedule"], None]:
+        """A scan adds the machines in one order on every device, which a sum need not."""
+        overrun = AMOUNTS[HORIZON](completion, ticks.horizon)
+        own = weigh(weights.completion, completion) + weigh(weights.penalties[-1], overrun)
+        own += weigh(weights.excess, jnp.maximum(completion - weights.completion_limit, 0))
+        return guide + own, None
 
-    (tally, makespan), _ = lax.scan(with_machine, (tally, jnp.zeros_like(tally.overrun)), completions(shops))
-    value = jax.vmap(total, (1, None))(jnp.stack(tally.terms), jnp.asarray(ticks.coefficients))
-    if not ticks.objective.ties_by_makespan:
-        return Score(Rank(tally.overrun, value, jnp.zeros_like(value)), tally.guide)
-    return Score(Rank(tally.overrun, value, makespan), tally.guide + weigh(weights.makespan, makespan))
+    completion = completions(shops)
+    makespan = greatest(completion)
+    guide, _ = lax.scan(with_machine, so_far.guide, completion)
+    if ticks.objective.ties_by_makespan:
+        guide += weigh(weights.makespan, makespan)
+    tally = so_far.tally.plus(tally_of_machines(as_tables(ticks), completion))
+    return Score(rank=rank_of(ticks, tally, makespan), value=value_of(ticks, tally), guide=guide)
 
 
 def cost_delta(new: Score, old: Score) -> Float32[Array, "..."]:
-    return (new.rank.value - old.rank.value).astype(jnp.float32) + (new.guide - old.guide)
-
-
-def _amounts(tables: SearchTables, completion: Row, job: Option) -> tuple[tuple[Row, ...], Row]:
-    """Each term and the overrun, of schedules that had only this machine's completion time and this job."""
-    ticks = tables.ticks
-
-    def of_one(completion: Int32[Array, "1"], job: Option) -> tuple[tuple[Array, ...], Array]:
-        overrun = jnp.int32(0)
-        for amount in violations(ticks, completion, job).values():
-            overrun = _added(overrun, amount)
-        return tuple(TERMS[term](completion, job) for term in ticks.objective.terms), overrun
-
-    return jax.vmap(of_one)(*jax.tree.map(lambda x: jnp.broadcast_to(x, completion.shape)[:, None], (completion, job)))
-
-
-def _with_terms(tables: SearchTables, terms: tuple[Row, ...], amounts: tuple[Row, ...]) -> tuple[Row, ...]:
-    ways = (_added if term.summed else jnp.maximum for term in tables.ticks.objective.terms)
-    return tuple(way(so_far, amount) for way, so_far, amount in zip(ways, terms, amounts, strict=True))
-
-
-def _added(so_far: Int32[Array, "*schedule"], amount: Int32[Array, "*schedule"]) -> Int32[Array, "*schedule"]:
-    """The sum, or `NEVER` if it is larger."""
-    return amount + jnp.minimum(so_far, NEVER - amount)
+    return new.value.minus(old.value).as_float() + (new.guide - old.guide)

@@ -6,7 +6,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Int32, UInt32
 
 from upms_jax.evaluator.xla.indexing import take, unfused
-from upms_jax.methods import annealing
+from upms_jax.methods import cooling
 from upms_jax.methods.coupled import NEIGHBOURS
 from upms_jax.methods.coupled.control import RELIEF, SHIFTS, Member, adapt, cost_weights, share
 from upms_jax.methods.coupled.costs import Score, column, cost_delta, score, weigh
@@ -32,20 +32,20 @@ def anneal(
 ) -> tuple[Member, Best]:
     """The member after `batches` of moves, and the island's best schedule as it then stands."""
     relief, weights = share(controls[RELIEF]), cost_weights(tables, member, controls, guided)
-    temperature = annealing.cooled(member.temperature, controls) * (tables.slope * tables.typical_step)
+    temperature = cooling.cooled(member.temperature, controls) * (tables.slope * tables.typical_step)
     bits = fold_in(key, ~jnp.arange(4))
     window, by_setup, limit = draw_window(tables, bits[:2]), bits[2] & 1 == 1, temperature * exponential(bits[3])
     first = window.first_position
     order, seen, best = try_sorting(tables, weights, member.order, best, first, relief, by_setup, limit)
-    prefix = jax.tree.map(lambda x: jnp.repeat(x[..., PREFIX, None], NEIGHBOURS, axis=-1), (seen.shops, seen.tally))
-    bands = temperature * jnp.array(annealing.BANDS, jnp.float32)
+    prefix = jax.tree.map(lambda x: jnp.repeat(x[..., PREFIX, None], NEIGHBOURS, axis=-1), (seen.shops, seen.so_far))
+    bands = temperature * jnp.array(cooling.BANDS, jnp.float32)
 
     def batch(turn: Scalar, carry: tuple[Order, Array, Score, Best, Array]) -> tuple[Order, Array, Score, Best, Array]:
         order, ends, current, best, above = carry
         move_key, acceptance_key = fold_in(key, 2 * turn), fold_in(key, 2 * turn + 1)
         moves = propose(tables, order, ends, window, controls[SHIFTS], move_key)
-        shops, tally = time_neighbours(tables, weights, order, moves, first, prefix, relief)
-        scores = score(tables, weights, tally, shops)
+        shops, so_far = time_neighbours(tables, weights, order, moves, first, prefix, relief)
+        scores = score(tables, weights, so_far, shops)
         deltas = cost_delta(scores, current)
         # Each neighbour takes the Metropolis test, and the one that passes by most is accepted. Equal costs come last.
         limits = weigh(temperature, exponential(fold_in(acceptance_key, jnp.arange(NEIGHBOURS))))
@@ -63,5 +63,5 @@ def anneal(
 
     start = order, *column((seen.shops.ends, seen.scores), RELIEVED), best, jnp.zeros((3, NEIGHBOURS), jnp.int32)
     order, _, current, best, above = lax.fori_loop(jnp.int32(0), batches, batch, start)
-    shares = above.sum(axis=1, dtype=jnp.int32) * (annealing.ONE // (BATCHES * NEIGHBOURS))
+    shares = above.sum(axis=1, dtype=jnp.int32) * (cooling.ONE // (BATCHES * NEIGHBOURS))
     return adapt(tables, member._replace(order=order, rank=jnp.stack(current.rank)), seen, shares, controls), best

@@ -12,12 +12,12 @@ from jaxtyping import Array, Float, Int, Int32, Integer
 
 from upms_jax.evaluator.api.decode import checked
 from upms_jax.evaluator.construct import Dispatched, completed, first_schedules
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.blocks import each, tuning
 from upms_jax.evaluator.xla.indexing import take
-from upms_jax.methods import annealing
-from upms_jax.methods.annealing import ONE, CoolingSchedule
+from upms_jax.methods import cooling
+from upms_jax.methods.cooling import ONE, CoolingSchedule
 from upms_jax.methods.coupled import CPU_ISLAND, NEIGHBOURS
 from upms_jax.methods.coupled.control import FIRST_PENALTY, MEETING_RATE, Member
 from upms_jax.methods.coupled.generation import BATCHES, anneal
@@ -52,6 +52,7 @@ class Coupled(Method[SearchTables, Island]):
     platform: str
     migrates: bool = True  # even a single island, whose members compete with each other then
     sharers: int = 1
+    search: str = "job orders"
 
     def tables(self, instances: Sequence[Ticks]) -> SearchTables:
         return build_tables(instances[0])
@@ -78,7 +79,7 @@ class Coupled(Method[SearchTables, Island]):
     def controls(
         self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
     ) -> Int32[np.ndarray, "generation control"]:
-        progress, speed = annealing.cycle_progress(generations, progress)
+        progress, speed = cooling.cycle_progress(generations, progress)
         n, resources = task.instance.n_jobs, task.ticks.resources
         has_crews = resources is not None and not (resources.in_setup & resources.in_processing).all()
         relief = np.interp(progress / min(1, n / FULL_RELIEF_JOBS) ** 2, (RELIEF_FALLS, RELIEF_ENDS), (1, 0))
@@ -95,18 +96,18 @@ class Coupled(Method[SearchTables, Island]):
     def step(
         self,
         tables: SearchTables,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: Island,
         generation: Scalar,
         controls: Int32[Array, " control"],
     ) -> Island:
-        key, batches = fold_in(parameters.key, generation), jnp.where(generation == 0, 0, BATCHES).astype(jnp.int32)
+        key, batches = fold_in(island.key, generation), jnp.where(generation == 0, 0, BATCHES).astype(jnp.int32)
         best = Best(state.best, state.best_rank)
 
         def search(numbered: tuple[Member, Scalar]) -> tuple[Member, Best]:
             member, number = numbered
             return lax.cond(
-                number < parameters.size,
+                number < island.size,
                 lambda: anneal(tables, member, best, fold_in(key, number), batches, controls, number % 2 == 0),
                 lambda: (member, best),
             )
@@ -121,14 +122,14 @@ class Coupled(Method[SearchTables, Island]):
     def migrate(
         self,
         tables: SearchTables,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: Island,
         immigrant: Emigrant,
         generation: Scalar,
         controls: Int32[Array, " control"],
     ) -> Island:
         """Now and then a member meets another, or the immigrant, and takes its schedule if that ranks better."""
-        key, size, members = fold_in(parameters.key, ~generation), parameters.size, state.members
+        key, size, members = fold_in(island.key, ~generation), island.size, state.members
         orders, ranks = (jnp.concatenate([x[None], xs]) for x, xs in zip(immigrant, members[:2], strict=True))
 
         def winner(number: Scalar) -> Scalar:

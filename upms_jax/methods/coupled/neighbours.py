@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float32, Int32, Integer, UInt32
 
 from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.evaluator.xla.indexing import take, unfused, update_at
-from upms_jax.methods.coupled.costs import CostWeights, Tally, with_job
+from upms_jax.methods.coupled.costs import CostSoFar, CostWeights, with_job
 from upms_jax.methods.coupled.tables import SearchTables
 from upms_jax.methods.coupled.timing import Scalar, Shops, place
 
@@ -68,19 +68,19 @@ def time_neighbours(
     order: Order,
     moves: Moves,
     first: Scalar,
-    state: tuple[Shops, Tally],
+    state: tuple[Shops, CostSoFar],
     relief: Float32[Array, ""],
-) -> tuple[Shops, Tally]:
+) -> tuple[Shops, CostSoFar]:
     """Each neighbour's final state, from their common `state` before the position `first`, which no move precedes."""
     genes, masks, following = _merged(order, moves)
     neighbours = jnp.arange(moves.source.shape[1], dtype=jnp.uint32)
     relief = jnp.broadcast_to(relief, neighbours.shape)
 
-    def step(carry: tuple[Scalar, Shops, Tally]) -> tuple[Scalar, Shops, Tally]:
-        entry, shops, tally = carry
+    def step(carry: tuple[Scalar, Shops, CostSoFar]) -> tuple[Scalar, Shops, CostSoFar]:
+        entry, shops, so_far = carry
         gene, active = take(genes, entry), take(masks, entry) >> neighbours & 1 == 1
         shops, option, too_early = place(tables, shops, job_of(gene), machine_of(gene), active, relief)
-        return take(following, entry), shops, with_job(tables, weights, tally, option, active, too_early)[0]
+        return take(following, entry), shops, with_job(tables, weights, so_far, option, active, too_early)[0]
 
     return lax.while_loop(lambda carry: carry[0] != order.size + 1, step, (take(following, first), *state))[1:]
 

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32
 
-from upms_jax.evaluator.arrays import NEVER, read
-from upms_jax.evaluator.calendar import Calendar, next_stop
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.calendar import Calendar, next_stop, row_of
 
 Scalar = Int32[Array, ""]
 
@@ -33,7 +33,7 @@ def with_stops(
     The job starts only where `unbroken` ticks fit before the next stop, unless it starts at the time `pinned`.
     """
     processing = times.end - times.start
-    unbroken = jnp.minimum(unbroken, read(calendar.longest_shift, k))
+    unbroken = jnp.minimum(unbroken, calendar.longest_shift[row_of(calendar, k)])
 
     def is_met(carry: tuple[JobTimes, Scalar, Scalar]) -> Bool[Array, ""]:
         return carry[1] < jnp.where(active, carry[0].end, 0).max()

@@ -93,7 +93,7 @@ def find_strings(
     empty = Extent(zeros, first, zeros, zeros, zeros + n, zeros + NEVER, zeros + NEVER, no_time)
     extent, found = lax.scan(grow, empty, jnp.arange(LONGEST_STRING, dtype=jnp.int32))
     after = job_of(take(genes, extent.after + m))
-    begins = jnp.where(before == n, take(tables.ticks.available, machine), take(ends, before))
+    begins = jnp.where(before == n, take(tables.ticks.available_from, machine), take(ends, before))
     classes = take(tables.classes, before), first_class, after, take(tables.classes, after)
     return Strings(anchor - m, machine, begins, *classes, *found, extent)
 

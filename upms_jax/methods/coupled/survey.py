@@ -10,15 +10,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.indexing import take, update_at
 from upms_jax.methods.coupled.costs import (
+    CostSoFar,
     CostWeights,
     Score,
-    Tally,
     column,
     cost_delta,
-    empty_tally,
+    no_cost,
     score,
     with_job,
 )
@@ -40,7 +40,7 @@ class Survey(NamedTuple):
     """An order timed three ways: with the relief, exactly, and only up to the first position that will change."""
 
     shops: Shops
-    tally: Tally
+    so_far: CostSoFar
     scores: Score
     broken: Bool[Array, " class"]  # whether a job of the class breaks a rule, with the relief
     times: Int32[Array, " position"]  # to sort by
@@ -61,17 +61,17 @@ def survey(
     def step(seen: Survey, position: Scalar) -> tuple[Survey, Scalar]:
         gene, active = take(order, position), (schedules != PREFIX) | (position < first)
         shops, job, too_early = place(tables, seen.shops, job_of(gene), machine_of(gene), active, reliefs)
-        tally, breaks = with_job(tables, weights, seen.tally, job, active, too_early)
+        so_far, breaks = with_job(tables, weights, seen.so_far, job, active, too_early)
         setup_class = take(tables.classes, job.job)
         broken = update_at(seen.broken, (take(seen.broken, setup_class) | breaks[RELIEVED])[None], setup_class, 0)
         time = jnp.where(by_setup, job.setup_start, job.start)[RELIEVED]
-        return seen._replace(shops=shops, tally=tally, broken=broken), time
+        return seen._replace(shops=shops, so_far=so_far, broken=broken), time
 
     seen, times = lax.scan(step, _blank(tables, weights), jnp.arange(order.size, dtype=jnp.int32))
     if tables.predecessors is not None:
         waited_until = take(seen.shops.ends[:, RELIEVED], take(tables.predecessors, job_of(order))).max(axis=1)
         times = jnp.maximum(times, waited_until)
-    return seen._replace(scores=score(tables, weights, seen.tally, seen.shops), times=times)
+    return seen._replace(scores=score(tables, weights, seen.so_far, seen.shops), times=times)
 
 
 def try_sorting(
@@ -114,6 +114,6 @@ def sorted_by(order: Order, times: Int32[Array, " position"]) -> Order:
 
 
 def _blank(tables: SearchTables, weights: CostWeights) -> Survey:
-    tally, broken = empty_tally(tables, SCHEDULES), jnp.zeros(weights.penalties.shape, bool)
-    scores = Score(Rank(*[tally.overrun] * 3), tally.guide)
-    return Survey(empty_shops(tables, SCHEDULES), tally, scores, broken, jnp.zeros_like(tables.ticks.setup_class))
+    so_far, broken = no_cost(tables, SCHEDULES), jnp.zeros(weights.penalties.shape, bool)
+    scores = Score(rank=Rank._make([so_far.tally.value.low] * 3), value=so_far.tally.value, guide=so_far.guide)
+    return Survey(empty_shops(tables, SCHEDULES), so_far, scores, broken, jnp.zeros_like(tables.ticks.setup_class))

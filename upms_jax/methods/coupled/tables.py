@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jaxtyping import Float32, Int32
 
-from upms_jax.evaluator import step as _  # noqa: F401  (it makes `Ticks` a pytree)
+from upms_jax.evaluator import dispatch as _  # noqa: F401  (it makes `Ticks` a pytree)
 from upms_jax.evaluator.arrays import NEVER, AnyArray
 from upms_jax.evaluator.resources import Resources
 from upms_jax.evaluator.ticks.ticks import Ticks
@@ -94,12 +94,14 @@ def _with_none(table: np.ndarray, entry: int) -> np.ndarray:
 def _slope(ticks: Ticks, term: Term, step: float) -> float:
     """The cost of one tick in `term`, for a typical job. A count grows by one in about two steps."""
     weight = max(1.0, ticks.weight.mean()) if term.weighted and ticks.weight is not None else 1.0
-    return float(ticks.coefficients[ticks.objective.terms.index(term)] * weight / (1 if term.time else 2 * step))
+    return float(ticks.factors[term.name] * weight / (1 if term.time else 2 * step))
 
 
 def _pools(ticks: Ticks) -> Pools:
     if (resources := ticks.resources) is None:
         return Pools(None, None, None)
+    by_machine = np.broadcast_to(resources.demand, (*ticks.eligible.shape, resources.used.shape[1]))
+    resources = resources._replace(demand=by_machine * ticks.eligible[:, :, None])
     in_setup, in_processing = resources.in_setup, resources.in_processing
     return Pools(*(_pool(resources, kind) for kind in (~in_processing, ~in_setup, in_setup & in_processing)))
 

@@ -1,6 +1,6 @@
 """The dispatching step for several schedules that all take the same job on the same machine, or skip it.
 
-It is evaluator/timing.py with the schedules along the last axis. The job and the machine are then scalars, so that
+It is evaluator/place.py with the schedules along the last axis. The job and the machine are then scalars, so that
 nearly every read and write is of one whole row, which the processor does with vector instructions.
 """
 
@@ -13,9 +13,10 @@ from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
 from upms_jax.evaluator.arrays import NEVER, read
-from upms_jax.evaluator.calendar import before
+from upms_jax.evaluator.calendar import next_working, worked
 from upms_jax.evaluator.rules import Option
 from upms_jax.evaluator.xla.indexing import take, unfused, update_at
+from upms_jax.evaluator.xla.tables import as_tables
 from upms_jax.methods.coupled.stops import JobTimes, with_stops
 from upms_jax.methods.coupled.tables import FORBIDDEN, Pool, SearchTables, Slot
 
@@ -35,7 +36,7 @@ class Shops(NamedTuple):
 
 
 def empty_shops(tables: SearchTables, count: int) -> Shops:
-    n, available = len(tables.ticks.eligible), tables.ticks.available
+    n, available = len(tables.ticks.eligible), tables.ticks.available_from
     ends = jnp.where(jnp.arange(n + 1) < n, jnp.int32(NEVER), 0)
     one = Shops(jnp.full_like(available, -1), available, ends, tuple(pool and pool.units for pool in tables.pools))
     return jax.tree.map(lambda x: jnp.broadcast_to(x[:, None], (len(x), count)), one)
@@ -87,16 +88,22 @@ def place(
     if tables.predecessors is not None:
         too_early, start = start >= NEVER, jnp.where(start >= NEVER, begin + setup, start)
     times, stopped = JobTimes(begin, begin + setup, start, start + processing), jnp.bool_(False)
-    if ticks.calendar is not None:
+    calendar = as_tables(ticks.calendar)
+    if calendar is not None:
         unbroken = jnp.where(entry(ticks.pausable, 1).astype(bool), jnp.minimum(processing, 1), processing)
         pinned = entry(ticks.pinned_start, -1)
-        times, stopped = with_stops(ticks.calendar, machine, times, active, unbroken, pinned)
+        times, stopped = with_stops(calendar, machine, times, active, unbroken, pinned)
     begin, setup_end, start, end = times
 
     # A setup is done as late as it can be, unless a crew can do it early and leave.
     setup_start = start - setup
-    if ticks.calendar is not None and tools and tools.slots[0].places.size > 1:  # else it decides nothing
-        setup_start = lax.cond(stopped, lambda: before(ticks.calendar, machine, start, setup), lambda: setup_start)
+
+    def before_stops() -> Row:
+        return jnp.where(setup > 0, next_working(calendar, machine, worked(calendar, machine, start) - setup), start)
+
+    # The exact start of the setup only matters in choosing among several copies of a tool.
+    if calendar is not None and tools and tools.slots[0].places.size > 1:
+        setup_start = lax.cond(stopped, before_stops, lambda: setup_start)
     if crews:
         has_crew = sum(read(slot.demand, job, machine) for slot in crews.slots) > 0
         setup_start = jnp.where(has_crew & (setup > 0), begin, setup_start)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from upms_jax.methods.catalogue import PAPER_RULES
 from upms_jax.methods.settings import Settings
-from upms_jax.model import objectives
 from upms_jax.model.errors import InputError
 from upms_jax.model.features import Support
 from upms_jax.model.instance import Instance, require_rule
@@ -15,17 +14,6 @@ SUPPORT = Support(
     features=frozenset(
         {"horizon", "release", "available_from", "downtime", "shifts", "pausable"}
         | {"latest_end", "forbidden", "pinned", "predecessors", "resources"}
-    ),
-    terms=frozenset(
-        {
-            objectives.TOTAL_MACHINE_TIME,
-            objectives.MAKESPAN,
-            objectives.WEIGHTED_TARDINESS,
-            objectives.WEIGHTED_COMPLETION,
-            objectives.TOTAL_SETUP_TIME,
-            objectives.LATE_JOBS,
-            objectives.MAX_TARDINESS,
-        }
     ),
 )
 

@@ -16,7 +16,7 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Int32, Integer, PyTree, UInt32
 
 from upms_jax.evaluator.arrays import AnyArray
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.draws import below
 from upms_jax.methods.genetic.breeding import Children, Recipe
@@ -56,7 +56,7 @@ class FusedGenetic(Genetic):
             np.stack([np.where(ticks.eligible, ticks.processing, -1), ticks.initial_setup, release], axis=-1),
             np.stack([ticks.setup_class, due, weight], axis=-1),
             ticks.setup,
-            ticks.available,
+            ticks.available_from,
             np.array([ticks.horizon, ticks.horizon if rule == "sequence" else -1, by_end, *terms], np.int32),
         )
 

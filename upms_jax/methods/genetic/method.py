@@ -11,10 +11,11 @@ from jax import lax
 from jaxtyping import Array, Int32, Integer, UInt32
 
 from upms_jax.evaluator.api.decode import checked
+from upms_jax.evaluator.arrays import NEVER, WORST
 from upms_jax.evaluator.decoder import Decoder, DecoderTables
 from upms_jax.evaluator.packed.tables import build_tables
-from upms_jax.evaluator.terms import WORST, Rank
-from upms_jax.evaluator.ticks.ticks import NEVER, Ticks
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.blocks import by_blocks, split, tuning
 from upms_jax.evaluator.xla.layout import separately
 from upms_jax.methods import selection
@@ -45,6 +46,7 @@ class Genetic(Method[DecoderTables, Island]):
     # The decoder again, where it shapes the compiled code. On the packed path the rule is data, and rules share code.
     traced_decoder: Decoder | None
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    search: str = "genetic algorithm"
 
     @classmethod
     def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
@@ -82,21 +84,21 @@ class Genetic(Method[DecoderTables, Island]):
     def step(
         self,
         tables: DecoderTables,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: Island,
         generation: Int32[Array, ""],
         controls: Int32[Array, " control"],
     ) -> Island:
         # Tied to the generation, or XLA moves each small sum on them out of the loop, and compiles a kernel for it.
-        parameters, generation = lax.optimization_barrier((parameters, generation))
-        (members, jobs), rates = state.population.shape, parameters.rates
-        key = fold_in(parameters.key, generation)
+        island, generation = lax.optimization_barrier((island, generation))
+        (members, jobs), rates = state.population.shape, island.rates
+        key = fold_in(island.key, generation)
         blocks, size = self.blocks(-(-members // self.sharers), jobs)
         numbers = jnp.arange(blocks * size, dtype=jnp.int32)
         if self.sharers > 1:
             numbers += lax.axis_index(MEMBER) * numbers.size
         apart = separately(self.platform, generation)  # or each draw is made again for every gene
-        recipes = apart(lambda: draw_recipes(key, numbers, parameters.size, jobs, rates, copying=generation == 0))
+        recipes = apart(lambda: draw_recipes(key, numbers, island.size, jobs, rates, copying=generation == 0))
 
         children, ranks = by_blocks(lambda block: self.make_children(tables, state.population, block), recipes, size)
         if self.sharers > 1:
@@ -105,10 +107,10 @@ class Genetic(Method[DecoderTables, Island]):
         children, ranks = jax.tree.map(lambda x: x[:members], (children, ranks))
 
         cost = penalised(ranks, rates, self.decoder.objective is not None)
-        chosen, wrong = select(self.operators, key, cost, parameters.size, rates, self.platform, self.spin)
+        chosen, wrong = select(self.operators, key, cost, island.size, rates, self.platform, self.spin)
         chosen = jnp.where(generation == 0, jnp.arange(members, dtype=jnp.int32), chosen)
         ranks = ranks._replace(overrun=jnp.where(wrong, Fault.SELECTION.value, ranks.overrun))
-        return renewed(state, children, ranks, cost, parameters.size, chosen)
+        return renewed(state, children, ranks, cost, island.size, chosen)
 
     def make_children(
         self, tables: DecoderTables, population: Integer[Array, "member job"], recipes: Recipe
@@ -136,7 +138,7 @@ class Genetic(Method[DecoderTables, Island]):
     def migrate(
         self,
         tables: DecoderTables,
-        parameters: IslandParameters,
+        island: IslandParameters,
         state: Island,
         immigrant: Integer[Array, " job"],
         generation: Int32[Array, ""],
@@ -144,7 +146,7 @@ class Genetic(Method[DecoderTables, Island]):
     ) -> Island:
         """The neighbour's best chromosome takes the last place, unless an elite has it."""
         place = jnp.arange(len(state.population), dtype=jnp.int32)
-        vacant = (place == parameters.size - 1) & (place >= state.elite_cost.size)
+        vacant = (place == island.size - 1) & (place >= state.elite_cost.size)
         return state._replace(population=jnp.where(vacant[:, None], immigrant[None], state.population))
 
     def schedule(self, task: Task, best: Integer[np.ndarray, " job"]) -> Schedule:
@@ -158,6 +160,5 @@ class Genetic(Method[DecoderTables, Island]):
 def _growth(ticks: Ticks) -> int:
     """About how much the value grows if one machine's jobs end a tick later. The penalty on overrun has to keep up."""
     weights = len(ticks.processing) if ticks.weight is None else int(ticks.weight.sum())
-    share = max(1, weights // ticks.available.size)
-    terms = zip(ticks.objective.terms, ticks.coefficients.tolist(), strict=True)
-    return sum(coefficient * (share if term.weighted else 1) for term, coefficient in terms)
+    share = max(1, weights // ticks.available_from.size)
+    return sum(ticks.factors[term.name] * (share if term.weighted else 1) for term in ticks.objective.terms)

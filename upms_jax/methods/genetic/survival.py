@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer, Real, UInt32
 
-from upms_jax.evaluator.terms import WORST, Rank
-from upms_jax.evaluator.ticks.ticks import NEVER
+from upms_jax.evaluator.arrays import NEVER, WORST
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.indexing import take
 from upms_jax.evaluator.xla.sortable import from_sortable, to_sortable
 from upms_jax.methods.draws import key_of
@@ -33,7 +33,8 @@ def penalised(ranks: Rank, rates: Rates, users_objective: bool) -> Real[Array, "
     penalty = rates.overrun_penalty
     if users_objective:
         return from_sortable(ranks.value) + penalty.astype(jnp.float32) * rates.tick * ranks.overrun.astype(jnp.float32)
-    return ranks.value + penalty * jnp.minimum(ranks.overrun, (NEVER - 1) // jnp.maximum(penalty, 1))
+    overrun_cost = penalty * jnp.minimum(ranks.overrun, (NEVER - 1) // jnp.maximum(penalty, 1))
+    return ranks.value + jnp.minimum(overrun_cost, WORST - 1 - ranks.value)
 
 
 def select(

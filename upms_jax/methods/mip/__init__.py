@@ -1,20 +1,15 @@
 """The exact method: the mixed-integer model of Joo and Kim (2015), on HiGHS. No JAX."""
 
+from upms_jax.methods.mip.terms import FORMULATIONS
 from upms_jax.methods.settings import Settings
 from upms_jax.model.errors import InputError
 from upms_jax.model.features import Support
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import TERMS, parse_objective
+from upms_jax.model.objectives import parse_objective
 
 SUPPORT = Support(
     frozenset({"horizon", "release", "available_from", "latest_end", "forbidden", "pinned", "predecessors"}),
-    frozenset(
-        TERMS[name]
-        for name in (
-            *("total-machine-time", "makespan", "total-setup-time", "weighted-completion"),
-            *("weighted-tardiness", "max-tardiness", "late-jobs"),
-        )
-    ),
+    covers=lambda term: term.regular and term in FORMULATIONS,
 )
 SUMMARY = "A mixed-integer model solved by branch and cut (HiGHS), which proves small instances optimal."
 MAX_ARCS = 1_000_000

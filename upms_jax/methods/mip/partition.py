@@ -22,7 +22,7 @@ from upms_jax.model.plant.setups import forbidden_changeovers
 
 SUPPORT = Support(
     frozenset({"horizon", "release", "available_from", "latest_end", "forbidden", "pinned"}),
-    frozenset({*JOB_TERMS, MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME}),
+    covers=lambda term: term in (*JOB_TERMS, MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME),
 )
 MAX_JOBS = 30
 MAX_SEQUENCES = 500_000  # over all machines, with those that only serve to be extended

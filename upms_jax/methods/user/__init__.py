@@ -6,10 +6,9 @@ from upms_jax.methods.settings import Settings
 from upms_jax.model.errors import InputError
 from upms_jax.model.features import FEATURES, Support
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import TERMS
 from upms_jax.runtime.user_code import UserFunction
 
-SUPPORT = Support(frozenset(FEATURES), frozenset(TERMS.values()))
+SUPPORT = Support(frozenset(FEATURES), covers=lambda term: True)
 SUMMARY = "A user's function, timed as a whole, whose schedule is scored by the checker."
 LIMITS = ("time_limit", "generations")
 

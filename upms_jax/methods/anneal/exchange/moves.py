@@ -11,11 +11,11 @@ from jax import lax
 from jaxtyping import Array, Int32, UInt16, UInt32
 
 from upms_jax.evaluator.xla.indexing import at, running_maximum, unfused
-from upms_jax.methods.anneal.exchange.calendar import Scalar
 from upms_jax.methods.anneal.exchange.move_shapes import NEIGHBOURS, NONE, PARTNERS, PLACE_BITS, ROWS, Shapes
 from upms_jax.methods.anneal.exchange.solution import Solution, place_of
 from upms_jax.methods.anneal.exchange.tables import ExchangeTables
 from upms_jax.methods.anneal.layout import job_of
+from upms_jax.methods.anneal.neighbourhood import Scalar
 
 Slots = Int32[Array, " move"]
 
@@ -38,7 +38,7 @@ class Moves(NamedTuple):
 def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, ""]) -> Moves:
     """Moves from around a job to around a target: its neighbour, or the same place on another machine."""
     row, choice = (bits >> 24).astype(jnp.int32) & ROWS - 1, (bits >> 16).astype(jnp.int32) & PARTNERS - 1
-    job = 1 + ((bits & 0xFFFF) * tables.jobs.astype(jnp.uint32) >> 16).astype(jnp.int32)
+    job = 1 + ((bits & 0xFFFF) * tables.goal.jobs.astype(jnp.uint32) >> 16).astype(jnp.int32)
     a, slot = b, target = place_of(solution, job)
     if len(solution.size) > 1:
         column = at(tables.shapes.partners, row, choice).astype(jnp.int32)

@@ -1,1 +1,4 @@
-"""The search for makespan and total machine time: ruin and recreate with string removals, under annealing."""
+"""The neighbourhood of ruin and recreate with string removals, for the makespan and the total machine time.
+
+It follows "Slack Induction by String Removals for Vehicle Routing Problems" by Christiaens and Vanden Berghe.
+"""

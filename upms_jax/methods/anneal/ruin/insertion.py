@@ -4,16 +4,23 @@ from functools import partial
 
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int32
+from jaxtyping import Array, Bool, Float32, Int32
 
-from upms_jax.evaluator.terms import WORST
+from upms_jax.evaluator.arrays import WORST
 from upms_jax.evaluator.xla.blocks import each
 from upms_jax.evaluator.xla.indexing import take
-from upms_jax.methods.anneal.ruin import costs
+from upms_jax.methods.anneal.costs import CostWeights
+from upms_jax.methods.anneal.neighbourhood import Scalar
 from upms_jax.methods.anneal.ruin import sequences as edit
-from upms_jax.methods.anneal.ruin.costs import BARRED, CostWeights
 from upms_jax.methods.anneal.ruin.move_draws import InsertionDraws
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Scalar, Solution, body, positions
+from upms_jax.methods.anneal.ruin.pricing import (
+    BARRED,
+    capped,
+    cost_delta,
+    local_insertion,
+    timed_insertion,
+)
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions
 from upms_jax.methods.anneal.ruin.tables import RuinTables
 
 NOISE = 3  # temperatures, at most, between the machines that compete for a job
@@ -22,6 +29,7 @@ NOISE = 3  # temperatures, at most, between the machines that compete for a job
 def insert(
     tables: RuinTables,
     weights: CostWeights,
+    temperature: Float32[Array, ""],
     solution: Solution,
     entry: Scalar,
     home: Scalar,
@@ -36,19 +44,19 @@ def insert(
         """The cost, the position and the two new setups of the best insertion on one machine."""
         padded, column = edit.sequence_of(solution, k), edit.column_of(tables, entry, k)
         count, before = take(solution.totals[COUNT], k), take(solution.totals[COMPLETION], k)
-        cost_of = partial(costs.cost_delta, tables, weights, take(weights.time, k), before)
+        cost_of = partial(cost_delta, tables.goal, weights, k, before)
         into, out = edit.insertion_setups(tables, k, padded, column)
 
         here, position = draws.on_machine(k), positions(into)
         free = (position <= count) & (~here.blinks(position) | (count == 0))
         if tables.timed:
-            deltas = cost_of(costs.timed_insertion(padded, column, into, out))
+            deltas = cost_of(timed_insertion(padded, column, into, out))
             key, at = _least(_in_order(lax.bitcast_convert_type(deltas, jnp.int32)), free, here.tie_order)
             cost = lax.bitcast_convert_type(_in_order(key), jnp.float32)
         else:
-            added, at = _least(costs.local_insertion(body(padded), column, into, out), free, here.tie_order)
+            added, at = _least(local_insertion(body(padded), column, into, out), free, here.tie_order)
             cost = cost_of(before + added)
-        cost = (cost + costs.weigh(weights.temperature * (NOISE / 256), here.noise)).astype(jnp.int32)
+        cost = (cost + capped(temperature * (NOISE / 256) * here.noise.astype(jnp.float32))).astype(jnp.int32)
         return jnp.stack([jnp.where(count < position.size, cost, BARRED), at, take(into, at), take(out, at)])
 
     options = each(best_on, machines, platform)

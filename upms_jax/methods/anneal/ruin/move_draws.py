@@ -6,10 +6,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int32, UInt32
 
 from upms_jax.methods.anneal.layout import SHORTLISTS
+from upms_jax.methods.anneal.neighbourhood import Scalar
 from upms_jax.methods.draws import pick
 
 Bits = UInt32[Array, ""]
-Scalar = Int32[Array, ""]
 
 
 class RemovalDraws(NamedTuple):

@@ -5,15 +5,20 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Int32, UInt32
+from jaxtyping import Array, Bool, Float32, Int32, UInt32
 
 from upms_jax.evaluator.xla.indexing import take, update_at
+from upms_jax.methods.anneal.costs import CostWeights
+from upms_jax.methods.anneal.neighbourhood import Scalar
 from upms_jax.methods.anneal.ruin import sequences as edit
-from upms_jax.methods.anneal.ruin.costs import BARRED, CostWeights, machine_deltas, weigh
 from upms_jax.methods.anneal.ruin.insertion import insert
 from upms_jax.methods.anneal.ruin.move_draws import InsertionDraws, RemovalDraws
+from upms_jax.methods.anneal.ruin.pricing import (
+    BARRED,
+    machine_deltas,
+)
 from upms_jax.methods.anneal.ruin.segments import exchange_segments
-from upms_jax.methods.anneal.ruin.sequences import COUNT, LONGEST_STRING, Scalar, Solution, body, positions
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, LONGEST_STRING, Solution, body, positions
 from upms_jax.methods.anneal.ruin.tables import END, ENTRY, RuinTables
 from upms_jax.methods.draws import pick
 
@@ -35,17 +40,19 @@ class RemovedJobs(NamedTuple):
 def propose(
     tables: RuinTables,
     weights: CostWeights,
+    temperature: Float32[Array, ""],
     solution: Solution,
     first_machine: Scalar,
     bits: UInt32[Array, " draw"],
     platform: str,
 ) -> tuple[Solution, Scalar]:
     """A neighbour of `solution` whose first string comes from `first_machine`, and its cost delta."""
+    before = solution.totals[COMPLETION]
     trial, removed = ruin(tables, solution, first_machine, bits[: 2 * STRINGS].reshape(STRINGS, 2))
-    trial, stuck = recreate(tables, weights, trial, removed, bits[2 * STRINGS :], platform)
-    deltas = machine_deltas(tables, weights, solution.totals, trial.totals)
+    trial, stuck = recreate(tables, weights, temperature, trial, removed, bits[2 * STRINGS :], platform)
+    deltas = machine_deltas(tables.goal, weights, before, trial.totals[COMPLETION])
     delta = deltas.sum(dtype=jnp.int32)
-    near = (delta != 0) & (delta.astype(jnp.float32) < weigh(weights.temperature, jnp.int32(NEAR_MISS))) & ~stuck
+    near = (delta != 0) & (delta.astype(jnp.float32) < temperature * NEAR_MISS) & ~stuck
 
     def on_costliest(carry: tuple[Solution, Array, Scalar]) -> tuple[Solution, Array, Scalar]:
         trial, deltas, turn = carry
@@ -55,7 +62,7 @@ def propose(
     trial, _, _ = lax.while_loop(
         lambda carry: near & (carry[2] < EXCHANGES) & (carry[1].max() > 0), on_costliest, (trial, deltas, jnp.int32(0))
     )
-    delta = machine_deltas(tables, weights, solution.totals, trial.totals).sum(dtype=jnp.int32)
+    delta = machine_deltas(tables.goal, weights, before, trial.totals[COMPLETION]).sum(dtype=jnp.int32)
     return trial, jnp.where(stuck, BARRED, delta)
 
 
@@ -90,6 +97,7 @@ def ruin(
 def recreate(
     tables: RuinTables,
     weights: CostWeights,
+    temperature: Float32[Array, ""],
     solution: Solution,
     removed: RemovedJobs,
     bits: UInt32[Array, " draw"],
@@ -102,7 +110,7 @@ def recreate(
     def put_back(turn: Scalar, carry: tuple[Solution, Array]) -> tuple[Solution, Array]:
         entry, home, _ = take(removed.jobs.T, lax.rem(first + turn * stride, removed.size))
         draws = InsertionDraws(take(bits, turn))
-        solution, stuck = insert(tables, weights, carry[0], entry, home, draws, platform)
+        solution, stuck = insert(tables, weights, temperature, carry[0], entry, home, draws, platform)
         return solution, carry[1] | stuck
 
     with jax.named_scope("recreate"):

@@ -5,9 +5,14 @@ from jax import lax
 from jaxtyping import Array, Int32
 
 from upms_jax.evaluator.xla.indexing import take
+from upms_jax.methods.anneal.costs import CostWeights
+from upms_jax.methods.anneal.neighbourhood import Scalar
 from upms_jax.methods.anneal.ruin import sequences as edit
-from upms_jax.methods.anneal.ruin.costs import BARRED, CostWeights, cost_delta
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Scalar, Solution, body, positions, previous
+from upms_jax.methods.anneal.ruin.pricing import (
+    BARRED,
+    cost_delta,
+)
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions, previous
 from upms_jax.methods.anneal.ruin.tables import ENTRY, SETUP, RuinTables
 
 BREADTH = 3  # places tried for the first new setup of an exchange
@@ -46,6 +51,6 @@ def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Soluti
     better = edit.exchanged(tables, k, sequence, i, a + b + c - i - last, last)
     if tables.timed:  # shorter setups may still make jobs wait
         before, after = take(solution.totals.T, k), edit.retime(tables, better)[1]
-        delta = cost_delta(tables, weights, take(weights.time, k), before[COMPLETION], after[COMPLETION])
+        delta = cost_delta(tables.goal, weights, k, before[COMPLETION], after[COMPLETION])
         better = jnp.where(delta < 0, better, sequence)
     return edit.with_sequence(tables, solution, k, better)

@@ -11,15 +11,13 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer
 
-from upms_jax.evaluator.terms import Rank
 from upms_jax.evaluator.xla.indexing import doubling, shift, slice_at, take, unfused, update_at
 from upms_jax.methods.anneal.layout import SHORTLISTS, job_of
+from upms_jax.methods.anneal.neighbourhood import Scalar
 from upms_jax.methods.anneal.ruin.tables import EARLIEST_END, END, ENTRY, PROCESSING, SETUP, RuinTables
-from upms_jax.model.objectives import MAKESPAN, TOTAL_MACHINE_TIME
 
 Columns = Int32[Array, "field position"]
 PaddedColumns = Int32[Array, "field padded"]
-Scalar = Int32[Array, ""]
 
 LONGEST_STRING = 3  # of jobs removed together; also the right margin
 
@@ -75,13 +73,6 @@ def expand(tables: RuinTables, jobs: Integer[Array, "machine position"]) -> Solu
 
 def jobs_in(solution: Solution) -> Integer[Array, "machine position"]:
     return body(solution.sequences[:, ENTRY]).astype(jnp.uint16)
-
-
-def rank_of(tables: RuinTables, solution: Solution) -> Rank:
-    completion = solution.totals[COMPLETION]
-    values = {MAKESPAN: completion.max(), TOTAL_MACHINE_TIME: completion.sum(dtype=jnp.int32)}
-    overrun = jnp.maximum(completion - tables.horizon, 0).sum(dtype=jnp.int32)
-    return Rank(overrun, values[tables.objective.terms[0]], jnp.int32(0))
 
 
 def retime(tables: RuinTables, sequence: Columns) -> tuple[Columns, Int32[Array, "2"]]:

@@ -1,15 +1,16 @@
 """What ruin and recreate reads, built on the host. Jobs and setup classes count from 1, and 0 is "no job"."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import jax
 import numpy as np
-from jaxtyping import Array, Float32, Int32, Integer, UInt16
+from jaxtyping import Int32, Integer, UInt16
 
+from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.indexing import index_type
-from upms_jax.methods.anneal.layout import aligned_zeros, capacity, entries, likely_steps, shortlists
-from upms_jax.model.objectives import Objective
+from upms_jax.methods.anneal.costs import Goal, build_goal, likely_costs
+from upms_jax.methods.anneal.layout import aligned_zeros, capacity, entries, shortlists, typical_step
 
 # The fields of a column, which holds one job on one machine. Only instances with releases have the last three.
 ENTRY, SETUP, PROCESSING, EARLIEST_END, END, IDLE = range(6)
@@ -25,13 +26,16 @@ class RuinTables:
     from and to the other class, as the halves of one number where they fit, or else as two arrays.
     """
 
-    columns: Int32[Array, "*instance job machine field"]
-    pairs: tuple[Integer[Array, "*instance pair"], ...]
-    strides: Int32[Array, "*instance 2"]
-    shortlists: UInt16[Array, "*instance job shortlist candidate"]
-    horizon: Int32[Array, "*instance"]
-    typical_step: Float32[Array, "*instance"]
-    objective: Objective = field(metadata={"static": True})
+    goal: Goal
+    columns: Int32[AnyArray, "*instance job machine field"]
+    pairs: tuple[Integer[AnyArray, "*instance pair"], ...]
+    strides: Int32[AnyArray, "*instance 2"]
+    shortlists: UInt16[AnyArray, "*instance job shortlist candidate"]
+
+    @property
+    def capacity(self) -> int:
+        """The length of a table by job."""
+        return len(self.columns)
 
     @property
     def timed(self) -> bool:
@@ -40,28 +44,24 @@ class RuinTables:
 
 
 def build_tables(ticks: Ticks) -> RuinTables:
-    """NumPy arrays with a leading axis of length 1, for the one instance."""
     n, m = ticks.eligible.shape
     columns = np.zeros((capacity(n + 1), m, EARLIEST_END if ticks.release is None else IDLE + 1), np.int32)
     jobs = columns[1 : n + 1]
     jobs[..., ENTRY] = entries(ticks)[:, None]
-    jobs[..., SETUP] = ticks.initial_setup + ticks.available
+    jobs[..., SETUP] = ticks.initial_setup + ticks.available_from
     jobs[..., PROCESSING] = ticks.processing
     if ticks.release is not None:
         jobs[..., EARLIEST_END] = ticks.release + ticks.processing
 
-    steps = likely_steps(ticks)
-    typical = max(1.0, float(np.median(steps.min(axis=1))))
-    matrices, classes = len(ticks.setup), ticks.setup.shape[1] + 1
-    arrays = {
-        "columns": columns,
-        "pairs": _pairs(ticks),
-        "strides": np.array([matrices * classes, classes if matrices > 1 else 0], np.int32),
-        "shortlists": shortlists(steps, typical),
-        "horizon": np.int32(ticks.horizon),
-        "typical_step": np.float32(typical),
-    }
-    return RuinTables(**jax.tree.map(lambda x: x[None], arrays), objective=ticks.objective)
+    matrices = len(ticks.setup)
+    classes = ticks.setup.shape[1] + 1
+    return RuinTables(
+        goal=build_goal(ticks),
+        columns=columns,
+        pairs=_pairs(ticks),
+        strides=np.array([matrices * classes, classes if matrices > 1 else 0], np.int32),
+        shortlists=shortlists(likely_costs(ticks), typical_step(ticks)),
+    )
 
 
 def _pairs(ticks: Ticks) -> tuple[Integer[np.ndarray, " pair"], ...]:

@@ -5,11 +5,12 @@ generation, so that users tune nothing. Fractions are whole numbers over `ONE`, 
 another, so that every device and compiler takes the same decisions.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Float32, Int, Int32, UInt32
+from jaxtyping import Array, Float, Float32, Int, Int32, UInt32
 
 from upms_jax.methods.draws import exponential
 
@@ -17,11 +18,11 @@ ONE = 2**16
 FIRST_CYCLE = 8  # generations
 QUENCH = 0.04  # the last share of a cycle, in which the temperature falls by a further factor of 5
 BANDS = (0, 0.25, 2)  # cost deltas, in temperatures, above which moves are counted
-PENALTY_RISE, PENALTY_FALL = ONE // 64, ONE // 32
 
 # The first columns of a generation's controls: a factor on the temperature, the wanted share of moves that
 # cost about one temperature, and how strongly a member steers towards that share.
 COOLING, SHARE, GAIN = range(3)
+Controls = Array | Sequence[Array]
 
 
 class CoolingSchedule(NamedTuple):
@@ -63,7 +64,7 @@ def quenched(progress: Float[np.ndarray, " generation"]) -> Float[np.ndarray, " 
     return np.maximum(1 - (1 - progress) / QUENCH, 0)
 
 
-def cooled(temperature: Float32[Array, ""], controls: Int32[Array, " control"]) -> Float32[Array, ""]:
+def cooled(temperature: Float32[Array, ""], controls: Controls) -> Float32[Array, ""]:
     """A member's temperature at this point of the cooling schedule."""
     return temperature * (controls[COOLING].astype(jnp.float32) / ONE)
 
@@ -77,30 +78,24 @@ def band_limits(temperature: Float32[Array, ""]) -> Int32[Array, "3"]:
     return (temperature * jnp.array(BANDS, jnp.float32)).astype(jnp.int32)
 
 
-def steered(
-    temperature: Float32[Array, ""], above: Int32[Array, "3"], controls: Int32[Array, " control"]
-) -> Float32[Array, ""]:
-    """The next temperature. `above` holds the shares of a generation's moves that cost more than each of the `BANDS`.
+def moderate_share(above: Int32[Array, "3"]) -> Int32[Array, ""]:
+    """The share of moves that cost about one temperature, given the shares that cost more than each of the `BANDS`.
 
-    It rises if too few moves cost between 0.25 T and 2 T, which needs no knowledge of the instance's scale. That share
-    is also small when T is far too high, so if more moves cost under 0.25 T than over 2 T, it falls.
+    Steering by it needs no knowledge of the instance's scale. It is small where T is too low, but also where T is far
+    too high. So if more moves cost under 0.25 T than over 2 T, the share is taken to be 1, and T will fall.
     """
-    cheap, moderate, costly = above[0] - above[1], above[1] - above[2], above[2]
-    return towards_share(temperature, jnp.where(cheap > costly, ONE, moderate), controls, 3)
+    cheap = above[0] - above[1]
+    moderate = above[1] - above[2]
+    return jnp.where(cheap > above[2], ONE, moderate)
 
 
 def towards_share(
-    temperature: Float32[Array, "*shape"], share: Int32[Array, ""], controls: Int32[Array, " control"], most: int = 20
+    temperature: Float32[Array, "*shape"], share: Int32[Array, ""], controls: Controls, most: int
 ) -> Float32[Array, "*shape"]:
     """The temperature raised if `share` is below the wanted one, and else lowered, by at most `most` times the gain."""
     wanted = jnp.maximum(controls[SHARE], 1)
     change = jnp.maximum(wanted - share, -most * wanted) * controls[GAIN] // wanted
     return scaled(temperature, jnp.maximum(change, -3 * ONE // 4))
-
-
-def adapted_penalty(weight: Float32[Array, "*rule"], violated: Bool[Array, "*rule"]) -> Float32[Array, "*rule"]:
-    """A penalty weight rises while its rule is broken and falls twice as fast while it is kept."""
-    return jnp.clip(scaled(weight, jnp.where(violated, jnp.int32(PENALTY_RISE), -PENALTY_FALL)), 0.05, 2**14)
 
 
 def scaled(x: Float32[Array, "*shape"], change: Int32[Array, "..."]) -> Float32[Array, "*shape"]:

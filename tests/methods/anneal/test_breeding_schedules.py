@@ -11,15 +11,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from upms_jax import Instance, solve
-from upms_jax.evaluator.terms import Rank
-from upms_jax.methods.anneal.exchange.breeding import crossover, offspring, predecessors, survivors
-from upms_jax.methods.anneal.exchange.control import first_member
+from upms_jax.evaluator.tally import Rank
+from upms_jax.evaluator.ticks.convert import to_ticks
+from upms_jax.methods.anneal.breeding import crossover, offspring, predecessors, survivors
+from upms_jax.methods.anneal.control import first_member
+from upms_jax.methods.anneal.costs import build_goal
 from upms_jax.methods.anneal.exchange.solution import Solution, costliest_job
+from upms_jax.methods.anneal.parameters import STRING_EXCHANGES
 from upms_jax.methods.protocol import UNRANKED, repeated
 
 JOBS, MACHINES, POSITIONS = 14, 3, 8
+GOAL = build_goal(to_ticks(Instance(np.ones((JOBS, MACHINES))), "weighted-completion"))
 CROSS = jax.jit(lambda *parents_and_bits: crossover(*parents_and_bits, JOBS + 1))
-SURVIVORS = jax.jit(lambda *given: survivors(*given, JOBS + 1, "cpu"))
+SURVIVORS = jax.jit(lambda *given: survivors(STRING_EXCHANGES, *given, JOBS + 1, "cpu"))
 CROSS_MANY = jax.jit(jax.vmap(CROSS))
 
 
@@ -75,7 +79,7 @@ def plain_survivors(parents, children, size, radius):
 
 def members_of(triples):
     values, niches, sequences = zip(*triples, strict=True)
-    members = repeated(first_member(padded(sequences[0])), len(values))
+    members = repeated(first_member(STRING_EXCHANGES, GOAL, padded(sequences[0])), len(values))
     ranks = Rank(*np.int32([[0] * len(values), values, [0] * len(values)]))
     return members._replace(jobs=np.stack(list(map(padded, sequences))), rank=ranks, niche=np.int32(niches))
 

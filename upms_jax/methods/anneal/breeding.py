@@ -5,17 +5,15 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, UInt16, UInt32
 
-from upms_jax.evaluator.terms import Rank
+from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.blocks import each
 from upms_jax.evaluator.xla.indexing import at, put
-from upms_jax.methods.anneal.exchange.calendar import Scalar
-from upms_jax.methods.anneal.exchange.control import Member
-from upms_jax.methods.anneal.population import Jobs
+from upms_jax.methods.anneal.control import Member
+from upms_jax.methods.anneal.neighbourhood import Jobs, Scalar
+from upms_jax.methods.anneal.parameters import Parameters
 from upms_jax.methods.draws import below, fold_in
 from upms_jax.methods.protocol import UNRANKED
 from upms_jax.methods.selection import choose, outranks, wheel_of
-
-NICHE_EIGHTHS = 3  # of an island, that one niche holds
 
 
 def crossover(ours: Jobs, theirs: Jobs, bits: UInt32[Array, ""], capacity: int) -> Jobs:
@@ -44,12 +42,20 @@ def predecessors(jobs: Jobs, capacity: int) -> UInt16[Array, " job"]:
     return put(jnp.zeros(capacity, jnp.uint16), jobs.astype(jnp.int32).ravel(), before.ravel())
 
 
-def survivors(parents: Member, children: Member, size: Scalar, radius: Scalar, capacity: int, platform: str) -> Member:
+def survivors(
+    parameters: Parameters,
+    parents: Member,
+    children: Member,
+    size: Scalar,
+    radius: Scalar,
+    capacity: int,
+    platform: str,
+) -> Member:
     """A child that is not crowded takes its parent's place, if it is no worse or if the parent is crowded.
 
     A schedule is crowded if a member that is ahead of it lies within the `radius`, or if such members fill its niche.
     """
-    numbers, niche_size = jnp.arange(len(parents.jobs), dtype=jnp.int32), (NICHE_EIGHTHS * size + 7) >> 3
+    numbers, niche_size = jnp.arange(len(parents.jobs), dtype=jnp.int32), (parameters.niche_eighths * size + 7) >> 3
     links = each(lambda jobs: predecessors(jobs, capacity), parents.jobs, platform)
 
     def survivor(number: Scalar) -> Member:
@@ -65,7 +71,9 @@ def survivors(parents: Member, children: Member, size: Scalar, radius: Scalar, c
 
         gives_way = ~outranks(parent.rank, child.rank) | crowded(parent, at(links, number), number)
         admitted = gives_way & ~crowded(child, predecessors(child.jobs, capacity), size) | is_newcomer(parent.rank)
-        rejected = child._replace(jobs=parent.jobs, rank=parent.rank, niche=parent.niche)  # the weights go on adapting
+        rejected = child._replace(
+            jobs=parent.jobs, rank=parent.rank, completion=parent.completion, niche=parent.niche
+        )  # the weights go on adapting
         return choose(admitted, child, rejected)
 
     return each(survivor, numbers, platform)

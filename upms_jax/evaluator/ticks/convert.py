@@ -1,0 +1,148 @@
+"""Turning an instance into ticks."""
+
+import math
+
+import numpy as np
+from jaxtyping import Float, Int32
+
+from upms_jax.evaluator.arrays import NEVER
+from upms_jax.evaluator.calendar import Calendar
+from upms_jax.evaluator.resources import Resources
+from upms_jax.evaluator.ticks.calendars import CalendarShape, breaks_between, build_calendar
+from upms_jax.evaluator.ticks.quantities import Quantities
+from upms_jax.evaluator.ticks.scaling import Scale, choose_scale, narrow_scale
+from upms_jax.evaluator.ticks.ticks import NO_DEADLINE, Features, Predecessors, Ticks
+from upms_jax.evaluator.ticks.worst_case import latest_end
+from upms_jax.model.fields import QUANTITIES, Kind
+from upms_jax.model.instance import Instance
+from upms_jax.model.objectives import Objective, parse_objective
+from upms_jax.model.plant.precedence import predecessor_indices, topological_order
+from upms_jax.model.plant.setups import forbidden_changeovers
+
+
+def to_ticks(
+    instance: Instance,
+    objective: str | Objective,
+    *,
+    for_search: bool = True,
+    narrow: bool = False,
+    every_field: bool = False,
+) -> Ticks:
+    """Exact ticks if the latest possible end fits int32, and otherwise the finest ones that do.
+
+    Args:
+        instance: The problem.
+        objective: What the ticks are to score by.
+        for_search: Whether prohibitive times may be cut down, as `choose_scale` describes.
+        narrow: Whether to prefer coarser ticks in which every sum fits too, as `narrow_scale` describes.
+        every_field: Whether to keep the fields that the objective does not read, since a user's function may.
+    """
+    plant = Quantities(instance, parse_objective(objective), every_field)
+    return scaled(plant, narrow_scale(plant) if narrow else choose_scale([plant], for_search=for_search))
+
+
+def scaled(plant: Quantities, scale: Scale, calendar_shape: CalendarShape | None = None) -> Ticks:
+    """`plant` in ticks of this scale."""
+    instance = plant.instance
+    limits = {Kind.DURATION: scale.cap, Kind.MOMENT: plant.last_wait}
+    quantities = {}
+    for name, table in plant.tables.items():
+        kind = QUANTITIES[name].kind
+        assert kind is not None
+        quantities[name] = _rounded(table, scale, kind, limits.get(kind, math.inf))
+
+    setup = np.empty(plant.setup.shape, np.int32)
+    for k, table in enumerate(plant.setups()):
+        setup[k] = _rounded(table, scale, Kind.DURATION, scale.cap)
+    forbidden, forbidden_first = forbidden_changeovers(instance) or (None, None)
+    earlier = [i for jobs in predecessor_indices(instance) for i in jobs]
+    rounding_margin = 2 * instance.n_jobs + 2
+    return Ticks(
+        objective=plant.objective,
+        features=Features(plant.features - {"horizon", "available_from"}),
+        scale=scale.time,
+        weight_scale=scale.weight,
+        money_scale=scale.money,
+        sums_fit=bool(scale.sums_fit),
+        by_job=instance.setup is not None,
+        release_by_job=plant.release_by_job,
+        forks=len(set(earlier)) < len(earlier),
+        exact=scale.exact,
+        longest=int(latest_end(plant, scale.cap) * scale.time) + rounding_margin,
+        quantities=quantities,
+        eligible=plant.eligible,
+        setup_class=plant.setup_class.astype(np.int32),
+        setup=setup,
+        pinned_start=None if plant.pinned_start is None else _rounded(plant.pinned_start, scale, Kind.MOMENT),
+        pausable=plant.pausable,
+        forbidden=forbidden,
+        forbidden_first=forbidden_first,
+        calendar=_calendar(plant, scale, calendar_shape or CalendarShape()) if plant.has_calendar else None,
+        predecessors=_predecessors(instance) if "predecessors" in plant.features else None,
+        resources=_resources(plant, scale) if plant.resources else None,
+    )
+
+
+def _rounded(
+    numbers: Float[np.ndarray, "*shape"], scale: Scale, kind: Kind, most: float = math.inf
+) -> Int32[np.ndarray, "*shape"]:
+    """Deadlines are rounded down and all else up, so that what is feasible in ticks is so in the user's numbers."""
+    ticks = np.clip(numbers, -1e18, min(most, 1e18)) * scale.of(kind)
+    if scale.exact:
+        ticks = np.rint(ticks)
+    elif kind is Kind.DEADLINE:
+        ticks = np.floor(ticks + np.abs(ticks) * 1e-12)
+    else:
+        ticks = np.ceil(ticks * (1 - 1e-12))
+    return np.clip(ticks, -NEVER, NO_DEADLINE).astype(np.int32)
+
+
+def _calendar(plant: Quantities, scale: Scale, shape: CalendarShape) -> Calendar:
+    def widened(stops: Float[np.ndarray, "stop 2"]) -> Int32[np.ndarray, "stop 2"]:
+        begins = _rounded(stops[:, 0], scale, Kind.DEADLINE)
+        ends = _rounded(stops[:, 1], scale, Kind.MOMENT)
+        return np.stack([begins, ends], axis=1).clip(0)
+
+    no_breaks = np.zeros((0, 2))
+    breaks = [no_breaks if shifts is None else breaks_between(shifts, plant.period or 0) for shifts in plant.shifts]
+    return build_calendar(
+        breaks=list(map(widened, breaks)),
+        downtime=list(map(widened, plant.downtime)),
+        period=None if plant.period is None else round(plant.period * scale.time),
+        shape=shape,
+        for_fit=plant.pausable is not None,
+    )
+
+
+def _predecessors(instance: Instance) -> Predecessors:
+    earlier = predecessor_indices(instance)
+    slots = max(1, *map(len, earlier))
+    jobs = np.arange(len(earlier), dtype=np.int32)[:, None].repeat(slots, axis=1)
+    depth = np.zeros(len(earlier), np.int32)
+    for j in topological_order(earlier):
+        jobs[j, : len(earlier[j])] = earlier[j]
+        depth[j] = max((depth[i] + 1 for i in earlier[j]), default=0)
+    return Predecessors(jobs=jobs, depth=depth, by_depth=np.argsort(depth, kind="stable").astype(np.int32))
+
+
+def _resources(plant: Quantities, scale: Scale) -> Resources:
+    units = np.full((len(plant.units), max(map(len, plant.units))), NEVER, np.int32)
+    for row, available in zip(units, plant.units, strict=True):
+        row[: len(available)] = _rounded(available, scale, Kind.MOMENT)
+
+    uses = np.stack([(resource.demand * plant.eligible).any(axis=1) for resource in plant.resources], axis=1)
+    slots = max(1, uses.sum(axis=1).max())
+    used = np.argsort(~uses, axis=1, kind="stable")[:, :slots].astype(np.int32)
+    demand = np.zeros((*plant.eligible.shape, slots), np.int32)
+    for r, resource in enumerate(plant.resources):
+        jobs, own_slots = np.nonzero(used == r)
+        demand[jobs, :, own_slots] = resource.demand[jobs] * plant.eligible[jobs]
+    # If no demand depends on the machine, the step reads it once for a job, and not once for each machine.
+    most = demand.max(axis=1, keepdims=True)
+    if ((demand == most) | ~plant.eligible[:, :, None]).all():
+        demand = most
+
+    during = np.array([resource.during for resource in plant.resources])
+    return Resources(
+        units=units, in_setup=during != "processing", in_processing=during != "setup", used=used, demand=demand
+    )
