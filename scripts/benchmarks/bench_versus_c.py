@@ -7,8 +7,6 @@ is left out. To stand for a processor without AVX-512, XLA and gcc are both held
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -18,7 +16,7 @@ from pathlib import Path
 from statistics import median
 
 import upms_jax
-from commands import header, row
+from commands import for_each_instruction_set, gcc_architecture, header, row
 from peers.tuned_ga import IN_STEP, TunedGa
 from upms_jax.runtime.hardware import processor
 from upms_jax.runtime.limits import usable_cores
@@ -53,22 +51,15 @@ def main() -> None:
     parser.add_argument("--population", type=int, default=4096)
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seed", type=int, default=1, help="of the instances")
-    parser.add_argument("--rows-only", action="store_true", help=argparse.SUPPRESS)
-    options = parser.parse_args()
-    if not options.rows_only:
-        print(f"{usable_cores()} cores, population {options.population:,}")
-        header("Processor", "Jobs x machines", "upms-jax, a second", "C, a second", "Speed, where C is 1")
-        # XLA reads its flags once, so each instruction set gets a process.
-        for flag in ("", "--xla_cpu_max_isa=AVX2")[
-            : 2 if "AVX-512" in processor() and "AVX2" not in processor() else 1
-        ]:
-            flags = {"XLA_FLAGS": f"{os.environ.get('XLA_FLAGS', '')} {flag}".strip()}
-            if subprocess.run([sys.executable, *sys.argv, "--rows-only"], env=os.environ | flags).returncode:
-                sys.exit(1)
-        return
+    for_each_instruction_set(partial(compare_sizes, parser.parse_args()))
+
+
+def compare_sizes(options: argparse.Namespace) -> None:
+    print(f"\n{usable_cores()} cores, population {options.population:,}")
+    header("Processor", "Jobs x machines", "upms-jax, a second", "C, a second", "Speed, where C is 1")
     upms_jax.configure()
     members = max(1, options.population // (usable_cores() * IN_STEP)) * IN_STEP
-    architecture = "x86-64-v3" if "AVX2" in processor() else "native"
+    architecture = gcc_architecture()
     with tempfile.TemporaryDirectory() as folder:
         for size in options.sizes:
             instance = upms_jax.generate(*map(int, size.split("x")), seed=options.seed)

@@ -3,7 +3,10 @@
 import os
 import subprocess
 import sys
+from collections.abc import Callable
 from typing import NamedTuple
+
+from upms_jax.runtime.hardware import processor
 
 
 class Measured(NamedTuple):
@@ -28,6 +31,22 @@ def measure(command: list[object], env: dict[str, str] | None = None) -> Measure
 
 def upms(*arguments: object, env: dict[str, str] | None = None) -> Measured:
     return measure([sys.executable, "-m", "upms_jax", *arguments], env)
+
+
+def for_each_instruction_set(benchmark: Callable[[], None]) -> None:
+    """Run the benchmark, and on a processor with AVX-512 run it again held to AVX2.
+
+    XLA reads its flags only once, so the second run starts this script anew.
+    """
+    benchmark()
+    if "AVX-512" in processor() and "AVX2" not in processor():
+        flags = f"{os.environ.get('XLA_FLAGS', '')} --xla_cpu_max_isa=AVX2".strip()
+        sys.exit(subprocess.run([sys.executable, *sys.argv], env=os.environ | {"XLA_FLAGS": flags}).returncode)
+
+
+def gcc_architecture() -> str:
+    """The value of -march that holds gcc to the instruction set that XLA uses."""
+    return "x86-64-v3" if "AVX2" in processor() else "native"
 
 
 def row(*cells: object) -> None:
