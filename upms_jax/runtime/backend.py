@@ -21,7 +21,6 @@ _OPTIONS = {"xla_cpu_small_while_loop_byte_threshold": "1000000000000", "xla_cpu
 _FLAG = "--xla_backend_extra_options"
 
 _wanted = ContextVar("fused_loops", default=False)
-_no_lapack = ContextVar("without_lapack", default=False)
 
 
 def ask_for_fused_loops() -> None:
@@ -116,24 +115,3 @@ def own_cpu_devices(count: int) -> "list[Device] | None":
         ):
             return devices
     return None
-
-
-@contextmanager
-def without_lapack() -> Iterator[None]:
-    """For lowering an exported program of ours. JAX would import scipy.linalg, a quarter of a second, in case it
-    calls LAPACK.
-    """
-    _let_lapack_be_skipped()
-    token = _no_lapack.set(True)
-    try:
-        yield
-    finally:
-        _no_lapack.reset(token)
-
-
-@cache
-def _let_lapack_be_skipped() -> None:
-    with suppress(Exception):
-        export: Any = import_module("jax._src.export._export")
-        prepare = export._ensure_backends_initialized
-        export._ensure_backends_initialized = lambda *given: None if _no_lapack.get() else prepare(*given)

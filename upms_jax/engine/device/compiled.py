@@ -20,7 +20,7 @@ from jaxtyping import Array, PyTree
 
 from upms_jax.engine.device.chunk import chunk_function
 from upms_jax.methods.protocol import Method
-from upms_jax.runtime.backend import fused_loops, without_lapack
+from upms_jax.runtime.backend import fused_loops
 from upms_jax.runtime.cache import cache_hits, healing, read_entry, write_entry
 from upms_jax.runtime.hosts import process_count
 from upms_jax.version import __version__
@@ -64,8 +64,7 @@ def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, us
 
     def make() -> tuple[Compiled, bool]:
         if not users_code:
-            with without_lapack():
-                return compile_now(_exported(chunk, leaves, identity, mesh).lower(*leaves))
+            return compile_now(_exported(chunk, leaves, identity, mesh).lower(*leaves))
         lowered = chunk.lower(*leaves)
         return _kept((_digest(lowered), mesh), lambda: compile_now(lowered))
 
