@@ -1,13 +1,14 @@
 """The shapes in annotations are enforced while the tests run."""
 
-import numpy as np
+import jax.numpy as jnp
 import pytest
 
-from upms_jax.evaluator.dispatch import cheapest
+from upms_jax.evaluator import dispatch
 
 
-@pytest.mark.parametrize("allowed", [np.ones(4, bool), np.ones(3, np.int32), np.ones((3, 1), bool)])
-def test_a_wrong_shape_or_dtype_fails(allowed):
-    assert cheapest(np.array([3, 1, 1], np.int32), np.ones(3, bool)) == 1
-    with pytest.raises(TypeError, match="cheapest: allowed is"):
-        cheapest(np.array([3, 1, 1], np.int32), allowed)
+@pytest.mark.parametrize(("shape", "dtype"), [((3, 1), bool), ((2, 1), "int32"), ((2,), bool)])
+def test_a_wrong_shape_or_dtype_fails(shape, dtype):
+    cost = jnp.array([[3], [1]])
+    assert dispatch._unless_barred(cost, jnp.ones((2, 1), bool)).tolist() == [[3], [1]]
+    with pytest.raises(TypeError, match="_unless_barred: allowed is"):
+        dispatch._unless_barred(cost, jnp.ones(shape, dtype))

@@ -7,7 +7,7 @@ from upms_jax import Instance, check, solve
 from upms_jax.bounds import Bound
 from upms_jax.engine.search import bound_worker
 from upms_jax.evaluator.ticks.convert import to_ticks
-from upms_jax.methods.anneal.exchange.method import StringExchange
+from upms_jax.methods.anneal.method import build
 from upms_jax.methods.protocol import UNRANKED, Task
 from upms_jax.methods.settings import Settings
 
@@ -50,7 +50,7 @@ def test_a_run_that_must_repeat_gets_none(asked):
 @pytest.mark.parametrize(("improves", "replaced"), [(True, [[0, 1], [1, 0]]), (False, [[0, 1]])])
 def test_a_newcomer_replaces_the_worst_member_but_an_only_one_just_if_it_improves(improves, replaced):
     task = Task(INSTANCE, to_ticks(INSTANCE, INSTANCE.objective), Settings(population=3, islands=2))
-    method = StringExchange("cpu")
+    method = build([task], "cpu", 1)
     state = method.init(task, None)
     values = np.broadcast_to(np.arange(8, dtype=np.int32), (2, 8))
     state = state._replace(members=state.members._replace(rank=type(UNRANKED)(0 * values, values, 0 * values)))

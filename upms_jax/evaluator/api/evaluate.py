@@ -63,7 +63,8 @@ def evaluate(
     """
     function = objective if callable(objective) else None
     source = _source(instance, rule, None if callable(objective) else objective, timed=function is not None)
-    require_exact(source.ticks, exact and isinstance(instance, Instance), scored=function is None)
+    if exact and isinstance(instance, Instance):
+        require_exact(source.ticks, scored=function is None)
     found = cast(Scores, _run(source, False, population, None, rule, function))
     # A prepared problem was scaled for its own objective and arrays, which may have been replaced.
     may_overflow = isinstance(instance, Problem) and function is None and not isinstance(found.value, jax.core.Tracer)
@@ -104,7 +105,8 @@ def simulate(
         raise InputError("simulate was given both a rule and machines. Leave one of them out.")
     rule = "processing" if rule is None else rule
     source = _source(instance, rule, None, timed=True)
-    require_exact(source.ticks, exact and isinstance(instance, Instance), scored=False)
+    if exact and isinstance(instance, Instance):
+        require_exact(source.ticks, scored=False)
     return cast(Timing, _run(source, True, population, machines, rule, None))
 
 

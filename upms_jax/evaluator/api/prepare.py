@@ -57,7 +57,8 @@ def prepare(
     decimals = int(in_range("decimals", decimals, int, 0, MOST_DECIMALS))
     scale = choose_scale(batch, for_search=False, decimals=decimals)
     ticks = _same_shapes(batch, [scaled(times, scale) for times in batch], scale)
-    require_exact(ticks[0], exact)
+    if exact:
+        require_exact(ticks[0])
     # Lists of machines have a shape that depends on the data. Without them, all problems of the paper's kind and of one
     # size share a program. The shapes of the plant's rules depend on the data in any case.
     ticks = with_lookups(ticks, lists=batch[0].coupled or batch[0].has_calendar)
@@ -67,11 +68,11 @@ def prepare(
         return jax.device_put(problem)
 
 
-def require_exact(ticks: Ticks, exact: bool, scored: bool = True) -> None:
+def require_exact(ticks: Ticks, scored: bool = True) -> None:
     """Refuse times that were rounded coarsely, and if they are `scored`, whole values that may not fit int32."""
     coarse = not ticks.exact and ticks.scale < FINE_SCALE
     too_large = scored and not ticks.sums_fit and ticks.value_scale == 1
-    if exact and (coarse or too_large):
+    if coarse or too_large:
         raise InputError(
             "The worst schedule of this instance is too large to be evaluated exactly in int32. "
             "Use a larger time unit or smaller weights, or pass exact=False to allow rounding."

@@ -106,7 +106,7 @@ def build_tables(ticks: Ticks) -> ExchangeTables:
         ),
         calendar=ticks.calendar,
         available=ticks.available_from,
-        available_worked=worked(ticks.calendar, np.arange(ticks.n_machines), ticks.available_from),
+        available_worked=worked(ticks.calendar, np.arange(ticks.n_machines, dtype=np.int32), ticks.available_from),
         fields=fields,
         families=families,
         waits=ticks.release is not None or ticks.calendar is not None,
