@@ -59,8 +59,7 @@ def checked(function):
     def wrapper(*arguments, **keywords):
         with jaxtyping.jaxtyped("context"):
             for name, value in signature.bind(*arguments, **keywords).arguments.items():
-                starred = signature.parameters[name].kind is inspect.Parameter.VAR_POSITIONAL
-                for item in (value if starred else [value]) if name in tests else ():
+                for item in _each(signature.parameters[name], value) if name in tests else ():
                     require(name, item)
             result = function(*arguments, **keywords)
             if "return" in tests:
@@ -68,6 +67,13 @@ def checked(function):
         return result
 
     return wrapper
+
+
+def _each(parameter, value):
+    """The values that an annotation speaks of. There are several for `*arguments` and `**keywords`."""
+    if parameter.kind is parameter.VAR_KEYWORD:
+        return value.values()
+    return value if parameter.kind is parameter.VAR_POSITIONAL else [value]
 
 
 class _Names(dict):
