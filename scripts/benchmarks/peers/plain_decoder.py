@@ -30,7 +30,7 @@ class PlainDecoder:
         ticks = to_ticks(instance, instance.objective)
         SUPPORT.require("The C decoder", instance, ticks.objective, "Leave that out.")
         jobs, machines = np.nonzero(ticks.eligible)
-        every_job = np.arange(ticks.n_jobs)
+        every_job = np.arange(ticks.n_jobs, dtype=np.int32)
         works = _working_ticks(instance)
         resources = _resources(ticks, jobs, machines)
         self.arrays = [
@@ -44,7 +44,7 @@ class PlainDecoder:
                 ticks.initial_setup,
                 ticks.available_from,
                 *(
-                    np.broadcast_to(ticks.entry(name, every_job, 0), ticks.n_jobs)
+                    np.broadcast_to(ticks.entry(name, every_job, np.int32(0)), ticks.n_jobs)
                     for name in ("release", "due", "weight")
                 ),
                 *_chains(ticks),
@@ -83,7 +83,7 @@ def _working_ticks(instance: Instance) -> NDArray[np.int_]:
 
 def _chains(ticks: Ticks) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
     """Each job's predecessor and successor."""
-    every_job = np.arange(ticks.n_jobs)
+    every_job = np.arange(ticks.n_jobs, dtype=np.int32)
     earlier = every_job if ticks.predecessors is None else ticks.predecessors.jobs[:, 0]
     follows = earlier != every_job
     successor = np.full(ticks.n_jobs, NONE)

@@ -227,7 +227,7 @@ def _is_fixed(term: Term) -> bool:
 
 
 def _fixed_amounts(ticks: Ticks, term: Term) -> Float[np.ndarray, "job machine"]:
-    job, machine = np.indices(ticks.eligible.shape)
+    job, machine = np.indices(ticks.eligible.shape, np.int32)
     amounts = amount(term, lambda name: ticks.entry(name, job, machine)).astype(float)
     return amounts * ticks.weight[:, None] if term.weighted else amounts
 
