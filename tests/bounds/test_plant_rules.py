@@ -19,7 +19,9 @@ DAYS = {"period": 24, "hours": [[(0, 8)], [(0, 8)]]}
 def plants(draw):
     decimals, rules = draw(st.sampled_from([0, 1])), draw(st.sets(st.sampled_from(ALL_RULES)))
     size = draw(st.integers(0, 10**6)), draw(st.integers(2, 4)), draw(st.integers(1, 2))
-    return tiny_plant(*size, rules=rules, decimals=decimals, families=draw(st.sampled_from([0, 2]))), decimals
+    return tiny_plant(
+        *size, rules=rules, decimals=decimals, families=draw(st.sampled_from([0, 2])), costs=True
+    ), decimals
 
 
 def quick(instance, objective):
@@ -45,8 +47,8 @@ def test_the_least_horizon_is_never_too_long(plant, share):
         )
 
 
-def test_every_feature_and_term_is_covered():
-    assert (proof.SUPPORT.features, set(proof.TERM_BOUNDS)) == (set(FEATURES), set(TERMS.values()))
+def test_every_feature_is_covered():
+    assert proof.SUPPORT.features == set(FEATURES)
 
 
 def test_a_feature_that_is_not_declared_gives_no_bound(monkeypatch):

@@ -24,7 +24,7 @@ def plans(draw):
     rules = draw(st.one_of(st.just(ALL_RULES), st.sets(st.sampled_from(ALL_RULES))))
     horizon = draw(st.sampled_from([None, 40 / 10**decimals]))
     families = draw(st.sampled_from([0, 3]))
-    instance = tiny_plant(seed, 6, 3, rules=rules, decimals=decimals, families=families, horizon=horizon)
+    instance = tiny_plant(seed, 6, 3, rules=rules, decimals=decimals, families=families, costs=True, horizon=horizon)
     return instance, decimals, *random_plan(instance, seed, decimals)
 
 

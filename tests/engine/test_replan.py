@@ -50,7 +50,9 @@ def replanned(instance, old, now, freeze=None, **settings):
 def cases(draw, rules):
     seed, objective = draw(st.integers(0, 10**6)), draw(st.sampled_from([*TERMS, "total-machine-time + 2*late-jobs"]))
     rules = draw(st.sets(st.sampled_from([rule for rule in rules if rule not in ("pinned", "latest_end")])))
-    instance = tiny_plant(seed, 5, 2, rules=rules, families=draw(st.sampled_from([0, 3])), objective=objective)
+    instance = tiny_plant(
+        seed, 5, 2, rules=rules, families=draw(st.sampled_from([0, 3])), costs=True, objective=objective
+    )
     order, _, sequences = random_plan(instance, seed)
     old = check(instance, sequences, order=order)
     return instance, old, sorted(row.setup_start for row in old.rows)[draw(st.integers(1, 3))] + draw(st.integers(1, 4))

@@ -126,7 +126,7 @@ BAD = [
     ("[[1, 2]]", "is a list"),
     ("{}", "processing is missing"),
     ('{"sequences": [[0]]}', "a result, not an instance"),
-    ('{"format": 3, "crews": 1}', "format 3 is newer"),
+    ('{"format": 4, "crews": 1}', "format 4 is newer"),
     ('{"format": true}', "not a version"),
     ('{"processing": [[1]], "setup_crews": 2}', 'unknown key "setup_crews". Did you mean "setup"?'),
     ('{"processing": [[1]], "processing": [[2]]}', '"processing" appears more than once'),

@@ -49,7 +49,7 @@ def test_a_plan_of_indices_alone(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": 3}, "format 3 is newer"),
+        ({"format": 4}, "format 4 is newer"),
         ({"method": None}, "method is missing"),
         ({"value": "1"}, "value: .* Enter a number"),
         ({"schedule": [{"job": "17"}]}, r"schedule\[0\]: machine is missing"),

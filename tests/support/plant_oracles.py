@@ -18,16 +18,21 @@ COUPLING_RULES = ("predecessors", "resources")
 ALL_RULES = MACHINE_RULES + COUPLING_RULES
 
 
-def tiny_plant(seed, jobs=5, machines=2, *, rules=ALL_RULES, top=9, least=0, decimals=0, families=3, **more):
+def tiny_plant(
+    seed, jobs=5, machines=2, *, rules=ALL_RULES, top=9, least=0, decimals=0, families=3, costs=False, **more
+):
     """A random instance with releases, due dates, weights and the given rules. It need not be feasible.
 
     Times run from `least` to `top` ticks, so ties and work that ends just as a shift does are common.
-    With `families=0`, setups are by job. `more` are further arguments of `Instance`.
+    With `families=0`, setups are by job. `costs` adds a table of those. `more` are further arguments of `Instance`.
     """
     for attempt in range(1000):
         rng = np.random.default_rng([seed, attempt])
         try:
-            return Instance(**_draw(rng, jobs, machines, rules, top, least, 10**decimals, families) | more)
+            drawn = _draw(rng, jobs, machines, rules, top, least, 10**decimals, families)
+            if costs:
+                drawn["cost"] = rng.integers(0, 40, (jobs, machines)) / 10**decimals
+            return Instance(**drawn | more)
         except InputError:  # such as a job that may not pause and fits no shift
             continue
     raise AssertionError("no valid plant was drawn")
@@ -230,6 +235,8 @@ class Simulator:
             "late-jobs": sum(weight[j] for j in placed if late[j]) * self.scale,
             "max-tardiness": max(late.values(), default=0),
         }
+        if instance.cost is not None:
+            terms["total-cost"] = sum(Fraction(str(instance.cost[j, placed[j][0]])) for j in placed) * self.scale
         times = [tuple(Fraction(t, self.scale) for t in placed[j][2:]) for j in sorted(placed)]
         return Simulated(times, Fraction(overrun, self.scale), {n: Fraction(v, self.scale) for n, v in terms.items()})
 

@@ -336,3 +336,9 @@ def test_a_newer_format_is_refused_and_a_damaged_file_skipped(tmp_path, part):
 def test_a_folder_without_a_sweep_is_refused(tmp_path):
     with pytest.raises(InputError, match="holds no sweep"):
         load(tmp_path)
+
+
+def test_a_sweep_takes_costs(batches):
+    shutil.copy(SAMPLES / "instance-3.json", "presses.json")
+    sweep('methods = "memetic"\ninstances = "presses.json"\n[settings]\ngenerations = 8\nobjective = "total-cost"\n')
+    assert [row["value"] for row in rows()] == [str(3 + 2 + 12.25)]

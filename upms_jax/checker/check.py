@@ -19,7 +19,7 @@ from upms_jax.checker.plan import (
     plan_of_rows,
     require_schedule,
 )
-from upms_jax.checker.timing import Placement, pinned_start, time_plan
+from upms_jax.checker.timing import Placement, entry, pinned_start, time_plan
 from upms_jax.checker.verify import verify
 from upms_jax.model.arguments.labels import is_list
 from upms_jax.model.decimals import PRECISION, ZERO, exact, plain
@@ -30,6 +30,7 @@ from upms_jax.model.objectives import (
     LATE_JOBS,
     MAKESPAN,
     MAX_TARDINESS,
+    TOTAL_COST,
     TOTAL_MACHINE_TIME,
     TOTAL_SETUP_TIME,
     WEIGHTED_COMPLETION,
@@ -51,6 +52,7 @@ class _Outcome(NamedTuple):
     end: list[Decimal]
     tardiness: list[Decimal]
     weight: list[Decimal]
+    cost: list[Decimal]
 
 
 _TERM_VALUES: dict[Term, Callable[[_Outcome], Decimal]] = {
@@ -61,6 +63,7 @@ _TERM_VALUES: dict[Term, Callable[[_Outcome], Decimal]] = {
     TOTAL_SETUP_TIME: lambda o: sum(o.setup, ZERO),
     LATE_JOBS: lambda o: sum((w for w, late in zip(o.weight, o.tardiness, strict=True) if late), ZERO),
     MAX_TARDINESS: lambda o: max(o.tardiness, default=ZERO),
+    TOTAL_COST: lambda o: sum(o.cost, ZERO),
 }
 
 
@@ -158,6 +161,7 @@ def term_values(instance: Instance, placed: Mapping[int, Placement], terms: Sequ
         end=[placement.end for placement in placed.values()],
         tardiness=[ZERO if math.isnan(dues[j]) else max(ZERO, p.end - exact(dues[j])) for j, p in placed.items()],
         weight=[Decimal(1) if instance.weight is None else exact(instance.weight[j]) for j in placed],
+        cost=[entry(instance.cost, j, placement.changeover.machine) for j, placement in placed.items()],
     )
     return {term: _TERM_VALUES[term](outcome) for term in terms}
 

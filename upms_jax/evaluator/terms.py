@@ -27,6 +27,7 @@ AMOUNTS: dict[Term, Callable[..., AnyArray]] = {
     objectives.TOTAL_SETUP_TIME: lambda setup_time: setup_time,
     objectives.LATE_JOBS: lambda end, due: (end > due).astype(end.dtype),
     objectives.MAX_TARDINESS: lambda end, due: _past(end, due),
+    objectives.TOTAL_COST: lambda cost: cost,
     objectives.HORIZON: lambda completion, horizon: _past(completion, horizon),
     objectives.LATEST_END: lambda end, latest_end: _past(end, latest_end),
     objectives.PINNED: lambda start, pinned_start: _past(start, pinned_start),

@@ -97,6 +97,9 @@ class InstanceFields:
     pinned: tuple[Pin | None, ...] | None = _field(JOB, format=2)
     predecessors: tuple[tuple[str, ...], ...] | None = _field(JOB, neutral=(), format=2)
     resources: tuple[Resource, ...] | None = _field(format=2)
+    cost: Float[np.ndarray, "job machine"] | None = _field(
+        JOB, MACHINE, kind=Kind.MONEY, format=3, scores_only=True, needed_as="costs", column="cost"
+    )
 
     @property
     def n_jobs(self) -> int:

@@ -63,6 +63,7 @@ class Instance(InstanceFields):
         predecessors: [job] lists of the names of the jobs that must end before it starts.
         resources: A list of `{"name", "capacity", "during", "demand"}`. `during` is `setup`, `processing` or `both`,
             and `demand` is a number, [job] or [job][machine].
+        cost: [job][machine]. The money that it costs to run the job there. The term `total-cost` sums it.
 
     Raises:
         InputError: An argument is wrong. The message names the entry.
@@ -99,6 +100,7 @@ class Instance(InstanceFields):
         pinned: Any = None,
         predecessors: Any = None,
         resources: Any = None,
+        cost: Any = None,
     ) -> None:
         arguments = locals().copy()
         if not is_list(as_nested(processing)) or depth(processing) < 2:

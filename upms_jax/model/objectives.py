@@ -88,6 +88,7 @@ LATE_JOBS = Term(
 MAX_TARDINESS = Term(
     "max-tardiness", "greatest lateness", Scope.JOB, ("end", "due"), regular=True, summed=False, format=2
 )
+TOTAL_COST = Term("total-cost", "total cost", Scope.JOB, ("cost",), regular=True, unit=Kind.MONEY, format=3)
 TERMS = {
     term.name: term
     for term in (
@@ -98,6 +99,7 @@ TERMS = {
         TOTAL_SETUP_TIME,
         LATE_JOBS,
         MAX_TARDINESS,
+        TOTAL_COST,
     )
 }
 

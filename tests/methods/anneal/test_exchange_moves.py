@@ -82,12 +82,14 @@ def check_batches(instance, seed, positions, batches):
 @settings(max_examples=20)
 @given(st.integers(0, 10**6))
 def test_every_price_under_all_rules_and_terms_equals_the_checkers(seed):
-    instance = tiny_plant(seed, 12, 3, rules=MACHINE_RULES, objective=ALL_TERMS, horizon=70)
+    instance = tiny_plant(seed, 12, 3, rules=MACHINE_RULES, costs=True, objective=ALL_TERMS, horizon=70)
     check_batches(instance, seed, 16, 4)
 
 
 def test_long_sequences_without_releases_get_every_kind_of_move_at_its_exact_price():
-    instance = tiny_plant(3, 70, 2, rules=("latest_end", "forbidden"), families=0, objective=ALL_TERMS, release=None)
+    instance = tiny_plant(
+        3, 70, 2, rules=("latest_end", "forbidden"), families=0, costs=True, objective=ALL_TERMS, release=None
+    )
     instance = instance.replace(processing=np.nan_to_num(instance.processing, nan=3))  # or no long tail could move
     longest = max(map(len, random_plan(instance, 1)[2]))
     moves = check_batches(instance, 1, -(-longest // 4) * 4, 192)  # so that some moves overfill a machine

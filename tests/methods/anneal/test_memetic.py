@@ -55,7 +55,7 @@ def test_members_under_vmap_do_what_they_do_in_turn(objective):
     if objective in OBJECTIVES:
         instance = tiny(2, 24, 6, dated=objective == "weighted-tardiness", objective=objective)
     else:
-        instance = tiny_plant(2, 12, 3, rules=MACHINE_RULES, objective=objective)
+        instance = tiny_plant(2, 12, 3, rules=MACHINE_RULES, costs=True, objective=objective)
     settings = resolve(instance, Settings(generations=6, population=4, islands=2, migration_interval=2))
     logs = []
     for platform in ("cpu", "gpu"):

@@ -22,7 +22,9 @@ sums_of_all_terms = st.tuples(*[st.sampled_from([0.01, 1, 30]) for _ in TERMS]).
 @given(st.integers(0, 10**6), sums_of_all_terms, st.sampled_from([0, 1]), st.sampled_from([None, 40]))
 def test_all_rules_and_terms_together_equal_brute_force(seed, objective, decimals, horizon):
     horizon = horizon and horizon / 10**decimals
-    instance = tiny_plant(seed, 5, 2, rules=MACHINE_RULES, decimals=decimals, objective=objective, horizon=horizon)
+    instance = tiny_plant(
+        seed, 5, 2, rules=MACHINE_RULES, decimals=decimals, costs=True, objective=objective, horizon=horizon
+    )
     optimum, found = plant_optimum(instance, decimals=decimals), None
     with contextlib.suppress(InputError):  # what is plainly impossible is refused
         found = solve(instance, generations=16)

@@ -16,7 +16,7 @@ from upms_jax import InputError, Instance, check, solve
 from upms_jax.bounds import prove
 from upms_jax.methods.mip import highs, partition
 from upms_jax.methods.mip.search import MipOutcome, solve_mip
-from upms_jax.model.objectives import TERMS
+from upms_jax.methods.mip.terms import FORMULATIONS
 
 COVERED = ("total-machine-time", "makespan")
 SUMS = ["makespan + 0.5*total-setup-time + 3*late-jobs", "2*max-tardiness + total-machine-time + weighted-tardiness"]
@@ -92,12 +92,12 @@ def test_release_dates_on_no_grid_end_in_a_schedule_and_print_nothing(capfd):
     st.tuples(st.integers(0, 10**6), st.integers(2, 5), st.integers(1, 2)),
     st.sets(st.sampled_from(RULES)),
     st.sampled_from([0, 1]),
-    st.sampled_from([*TERMS, *SUMS]),
+    st.sampled_from([*(term.name for term in FORMULATIONS), *SUMS]),
     st.sampled_from([0, partition.MAX_JOBS]),
     st.booleans(),
 )
 def test_both_models_equal_brute_force_under_every_term_and_rule(size, rules, decimals, objective, most_jobs, warm):
-    instance = tiny_plant(*size, rules=rules, decimals=decimals, families=size[0] % 3)
+    instance = tiny_plant(*size, rules=rules, decimals=decimals, families=size[0] % 3, costs=True)
     optimum = plant_optimum(instance, objective, decimals)
     with patch.object(partition, "MAX_JOBS", most_jobs):
         if optimum is None:
