@@ -1,17 +1,16 @@
 """The field `cost` and the term `total-cost`, from the file to every method."""
 
 import json
-from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 
 import upms_jax
+from support.paths import SAMPLES
 from support.plant_oracles import ALL_RULES, MACHINE_RULES, Simulator, by_completion, plant_optimum, tiny_plant
 from upms_jax import InputError, Instance, check, evaluate, read, read_result, solve
 
-SAMPLES = Path(__file__).parent / "samples"
 PRESSES = read(SAMPLES / "instance-3.json")
 # The tub needs the new press. With the cap and the lid on the old or the new one, the makespans and the costs are:
 # old and old, 10 and 17.25; old and new, 7 and 19.25; new and old, 8 and 23.75; new and new, 10 and 25.75.
@@ -80,6 +79,17 @@ def test_the_default_method_equals_brute_force(rules):
     for seed in range(3):
         plant = tiny_plant(seed, 5, 2, rules=rules, costs=True, objective=MIXED)
         assert solve(plant, generations=24).value == plant_optimum(plant)
+
+
+def test_the_bound_takes_each_jobs_cheapest_usable_machine():
+    assert upms_jax.lower_bound(PRESSES, "total-cost") == 3 + 2 + 12.25
+    pinned = PRESSES.replace(pinned=[{"machine": "New press"}, None, None])
+    assert upms_jax.lower_bound(pinned, "2*total-cost") == 2 * (9.5 + 2 + 12.25)
+
+
+def test_mip_proves_the_optimum():
+    result = solve(PRESSES, "mip")
+    assert (result.value, result.status) == (OPTIMUM, "optimal")
 
 
 def test_a_replanned_schedule_counts_the_cost_of_the_kept_jobs():

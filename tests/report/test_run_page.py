@@ -85,6 +85,13 @@ def test_summary_colours_and_loads(show):
     ]
 
 
+def test_costs_are_shown_for_each_job_and_in_all(show):
+    plant = Instance([[6, 3], [4, 2]], cost=[[3, 9.5], [2, 4]])
+    page = show(plant, check(plant, [[1], [0]], "makespan"))
+    assert tiles(page)["Total cost"] == "11.5"
+    assert page.each("#schedule tr", "e.cells[e.cells.length - 1].textContent.trim()") == ["Cost", "2", "9.5"]
+
+
 def test_hover_shows_details_with_real_dates(show):
     page = show(*workshop(dated=True))
     assert details(page) is None

@@ -24,7 +24,16 @@ from upms_jax.bounds.time_indexed.paths import Dual
 from upms_jax.model.decimals import exact
 from upms_jax.model.features import features_of
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, Objective, Term
+from upms_jax.model.objectives import (
+    MAKESPAN,
+    MAX_TARDINESS,
+    TOTAL_COST,
+    TOTAL_MACHINE_TIME,
+    TOTAL_SETUP_TIME,
+    Objective,
+    Term,
+)
+from upms_jax.model.plant.eligibility import usable_machines
 from upms_jax.model.plant.precedence import predecessor_indices
 
 if TYPE_CHECKING:
@@ -121,6 +130,12 @@ class Proof:
         grid = self.grid.of_costs(self.instance, Objective(((MAX_TARDINESS, Decimal(1)),)))
         return self.objective[MAX_TARDINESS] * _decimal(grid.up(bound))
 
+    def bound_total_cost(self, steps: int, share: float) -> Decimal:
+        """Each job on the cheapest machine that it can use. Without hard rules on time, this is the least cost."""
+        assert self.instance.cost is not None
+        cheapest = np.where(usable_machines(self.instance), self.instance.cost, np.inf).min(axis=1)
+        return self.objective[TOTAL_COST] * sum(map(exact, cheapest.tolist()), Decimal(0))
+
     def bound_job_costs(self, steps: int, share: float) -> Decimal:
         """All terms that are a sum over jobs, in one relaxation."""
         self.partly_counted |= {"predecessors", "resources"}
@@ -152,5 +167,6 @@ TERM_BOUNDS: dict[Term, Callable[[Proof, int, float], Decimal]] = {
     TOTAL_MACHINE_TIME: Proof.bound_machine_time,
     TOTAL_SETUP_TIME: Proof.bound_setup_time,
     MAX_TARDINESS: Proof.bound_max_tardiness,
+    TOTAL_COST: Proof.bound_total_cost,
     **dict.fromkeys(JOB_TERMS, Proof.bound_job_costs),
 }

@@ -40,6 +40,7 @@ class Bar(NamedTuple):
     due: float | None
     latest_end: float | None
     weight: float | None
+    cost: float | None
     late: float
     setup: float
     setup_end: float
@@ -141,20 +142,21 @@ def lay_out(instance: Instance, result: Result | Schedule) -> ChartData:
 
     def bar(j: int, k: int, row: Row, setup: Setup) -> Bar:
         family = None if instance.family is None else instance.family[j]
-        release, due, latest_end, weight = (
+        release, due, latest_end, weight, cost = (
             None if table is None or math.isnan(value := table[(j, k)[: table.ndim]]) else float(value)
-            for table in (instance.release, instance.due, instance.latest_end, instance.weight)
+            for table in (instance.release, instance.due, instance.latest_end, instance.weight, instance.cost)
         )
         length = _between(row.start, row.end)
         processing = min(length, float(instance.processing[j, k]))
         return Bar(
-            row,
-            family,
-            COLOURS["processing"] if family is None else families[family],
-            release,
-            due,
-            latest_end,
-            weight,
+            row=row,
+            family=family,
+            colour=COLOURS["processing"] if family is None else families[family],
+            release=release,
+            due=due,
+            latest_end=latest_end,
+            weight=weight,
+            cost=cost,
             late=0 if due is None or row.end <= due else _between(due, row.end),
             setup=setup.time,
             setup_end=setup.end,

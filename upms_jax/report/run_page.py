@@ -132,6 +132,7 @@ def _columns(instance: Instance, plan: ChartData) -> list[tuple[str, str, Callab
         (instance.has_due_dates, f"Late by{unit}", "overdue", lambda bar: amount(bar.late)),
         (any(bar.latest_end is not None for bar in bars), "Latest end", "", lambda bar: moment(bar.latest_end)),
         (instance.weight is not None, "Weight", "", lambda bar: number(bar.weight or 0)),
+        (instance.cost is not None, "Cost", "", lambda bar: number(bar.cost or 0)),
         (any(map(fixed, bars)), "Pinned", "text", fixed),
         (bool(plan.resources), "Holds", "text", lambda bar: ", ".join(bar.holds)),
         (any(bar.wait for bar in bars), "Waited for", "text", lambda bar: bar.wait.text if bar.wait else ""),

@@ -1,10 +1,11 @@
 """What the page of one schedule opens with, in a planner's words."""
 
+import math
 from typing import NamedTuple
 
 from upms_jax.checker.explain import explain
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import TOTAL_SETUP_TIME, Term, names_function, parse_objective
+from upms_jax.model.objectives import TOTAL_COST, TOTAL_SETUP_TIME, Term, names_function, parse_objective
 from upms_jax.model.result import Result
 from upms_jax.model.schedule import Schedule
 from upms_jax.report.chart_data import ChartData
@@ -78,7 +79,10 @@ def _tiles(instance: Instance, result: Result | Schedule, plan: ChartData, only:
     if isinstance(result, Result) and (bound := telling_bound(result)) is not None:
         tiles.append(Tile("Lower bound", number(bound)))
         tiles += [] if result.gap is None else [Tile("Gap", percent(result.gap))]
-    if names_function(result.objective) or not parse_objective(result.objective)[TOTAL_SETUP_TIME]:
+    scored = () if names_function(result.objective) else parse_objective(result.objective).terms
+    if instance.cost is not None and TOTAL_COST not in scored:
+        tiles.append(Tile("Total cost", number(math.fsum(bar.cost or 0 for bar in plan.bars))))
+    if TOTAL_SETUP_TIME not in scored:
         tiles.append(Tile("Setup time", number(sum(lane.setup for lane in plan.lanes)), unit))
     return [*tiles, Tile("Last job ends", plan.times.moment(plan.schedule.makespan), "" if plan.times.start else unit)]
 

@@ -176,7 +176,7 @@ def test_settings_and_the_flags_that_outrank_them(tmp_path):
         ({"Setups": "from,to,time\nTea,Café,3\nTea,Café,4\n"}, r"cell C3.*given before, as 3"),
         ({"Setups": "machine,from,to,time\nLine 9,Tea,Café,3\n"}, r'cell A2.*"Line 9"'),
         ({"Settings": "horizn,5\n"}, r'cell A1.*Did you mean "horizon"'),
-        ({"Settings": "format,3\n"}, r"Upgrade"),
+        ({"Settings": "format,4\n"}, r"Upgrade"),
         ({"Jobs": "job,family,qty\nA,F,5\n", "Processing": "family,Line 1\nF,5\n"}, r"times or rates"),
         ({"Jobs": "job,qty (t)\nA,5\n", "Processing": "job,Line 1 (kg/h)\nA,5\n"}, r"different units"),
         ({"Jobs": "job,qty\nA,5\n", "Processing": "job,Line 1 (kg/h)\nA,0\n"}, r"no machine it can run on"),

@@ -23,6 +23,7 @@ class ArcModel:
     """
 
     def __init__(self, instance: Instance, latest: NDArray[np.float64]) -> None:
+        self.instance = instance
         relaxed = relax(instance)
         self.arcs = arcs = Arcs(relaxed)
         n, own = arcs.jobs, np.arange(arcs.jobs)

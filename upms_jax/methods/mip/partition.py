@@ -17,12 +17,19 @@ from upms_jax.bounds.relaxed import relax
 from upms_jax.methods.mip.program import Indices, LinearProgram
 from upms_jax.model.features import Support
 from upms_jax.model.instance import Instance
-from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, Objective
+from upms_jax.model.objectives import (
+    MAKESPAN,
+    MAX_TARDINESS,
+    TOTAL_COST,
+    TOTAL_MACHINE_TIME,
+    TOTAL_SETUP_TIME,
+    Objective,
+)
 from upms_jax.model.plant.setups import forbidden_changeovers
 
 SUPPORT = Support(
     frozenset({"horizon", "release", "available_from", "latest_end", "forbidden", "pinned"}),
-    covers=lambda term: term in (*JOB_TERMS, MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME),
+    covers=lambda term: term in (*JOB_TERMS, MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, TOTAL_COST),
 )
 MAX_JOBS = 30
 MAX_SEQUENCES = 500_000  # over all machines, with those that only serve to be extended
@@ -55,6 +62,8 @@ class PartitionModel:
         self.relaxed, self.costs = relax(instance), job_costs(instance, objective)
         self.arcs, self.due = Arcs(self.relaxed), weights_and_due_dates(instance)[1]
         self.forbidden = forbidden_changeovers(instance)
+        money = np.zeros(instance.processing.shape) if instance.cost is None else instance.cost
+        self.money = float(objective[TOTAL_COST]) * money
         self.lists: list[Sequences] = []
         self.program, self.value_scale = LinearProgram(presolve=False), 1.0
 
@@ -91,7 +100,7 @@ class PartitionModel:
         possible = (shorter.jobs[:, None] >> jobs & 1 == 0) & np.isfinite(end) & (self._lowered(end) <= self.latest)
         parent, last = np.nonzero(possible if barred is None else possible & ~barred)
         end, lowered = end[parent, last], self._lowered(end[parent, last])
-        cost = self.costs.of(last).at(lowered)
+        cost = self.costs.of(last).at(lowered) + self.money[last, k]
         cost = shorter.cost[parent] + cost + float(self.objective[TOTAL_SETUP_TIME]) * setup[parent, last]
         tardiness = float(self.objective[MAX_TARDINESS]) * (lowered - self.due[last]).clip(0)
         tardiness = np.maximum(shorter.tardiness[parent], tardiness)

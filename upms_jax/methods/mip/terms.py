@@ -46,6 +46,11 @@ def _late_jobs(model: ArcModel, weight: Floats, due: Floats) -> tuple[Indices, A
     return _excess(model, due, late, _most_tardiness(model, due)), weight * model.scale
 
 
+def _total_cost(model: ArcModel, weight: Floats, due: Floats) -> tuple[Indices, ArrayLike]:
+    assert model.instance.cost is not None
+    return model.y, model.instance.cost.T.ravel() * model.scale
+
+
 def _most_tardiness(model: ArcModel, due: Floats) -> Floats:
     return (model.latest - due * model.scale).clip(0)
 
@@ -75,6 +80,7 @@ FORMULATIONS: dict[Term, Formulation] = {
     objectives.LATE_JOBS: Formulation(
         _late_jobs, lambda value, weight, due: np.where(weight > value * (1 + 1e-9), due, math.inf)
     ),
+    objectives.TOTAL_COST: Formulation(_total_cost, lambda *_: math.inf),
 }
 
 

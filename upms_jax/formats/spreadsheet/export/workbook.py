@@ -18,14 +18,16 @@ from upms_jax.formats.spreadsheet.tables.values import DECIMALS, TYPED_DECIMALS
 from upms_jax.formats.text import PathLike, located, notify, shown
 from upms_jax.model.arguments.constraints import Resource
 from upms_jax.model.arguments.labels import SECONDS_PER_UNIT
+from upms_jax.model.fields import FIELDS, JOB, MACHINE, QUANTITIES
 from upms_jax.model.instance import Instance
 
 Rows = list[Sequence[OutputCell]]
+_TIME_COLUMNS = tuple(field.column for field in QUANTITIES.values() if field.column and field.is_time)
 _SHORT_UNITS = {"seconds": "s", "minutes": "min", "hours": "h", "days": "days"}
 
 
 def write_plant(instance: Instance, path: PathLike) -> None:
-    """Write the tables that `instance` needs. The workbook has format 2 only if format 1 cannot hold it."""
+    """Write the tables that `instance` needs. The workbook has the first format that can hold them."""
     plant = _PlantWriter(instance)
     with located(shown(path)):
         sheets = list(plant.sheets())
@@ -57,6 +59,7 @@ class _PlantWriter:
             "Crews": self._resources(resources[: self.crews], True),
             "Tools": self._resources(resources[self.crews :], False),
             "Resource demands": self._demands([r for r in resources[self.crews :] if not _is_tool(r)]),
+            "Job costs": self._costs(),
             "Settings": self._settings(period),
         }
         return (OutputSheet(name, rows) for name, rows in tables.items() if len(rows) > 1)
@@ -87,23 +90,29 @@ class _PlantWriter:
     def _moments(self, numbers: Sequence[float | None] | np.ndarray | None) -> list[OutputCell] | None:
         return None if numbers is None else [self._moment(number) for number in numbers]
 
+    def _quantities(self, axis: str) -> dict[str, Sequence[OutputCell] | None]:
+        """A column for each field that has one number for each job, or for each machine."""
+        columns: dict[str, Sequence[OutputCell] | None] = {}
+        for name, field in QUANTITIES.items():
+            numbers = getattr(self.instance, name)
+            if field.column and numbers is not None and field.axes[: numbers.ndim] == (axis,):
+                columns[field.column] = self._moments(numbers) if field.is_time else numbers.tolist()
+        return columns
+
     def _jobs(self) -> Rows:
         i = self.instance
         needs = [[(r.name, r.demand[j, 0]) for r in self.tools if r.demand[j, 0]] for j in range(i.n_jobs)]
         columns: dict[str, Sequence[OutputCell] | None] = {
             "job": i.jobs,
             "family": i.family,
-            "release": self._moments(i.release if i.release is not None and i.release.ndim == 1 else None),
-            "due": self._moments(i.due),
-            "weight": None if i.weight is None else i.weight.tolist(),
-            "latest end": self._moments(i.latest_end),
+            **self._quantities(JOB),
             "pausable": None if i.pausable is None else ["yes" if may else "no" for may in i.pausable],
             "pinned machine": [pin.machine if pin else None for pin in i.pinned or ()],
             "pinned start": self._moments([pin.start if pin else None for pin in i.pinned or ()]),
             "after": [_joined(names) for names in i.predecessors or ()],
             "tool": [_joined([name if n == 1 else f"{n} x {name}" for name, n in own]) for own in needs],
         }
-        return self._table(columns, ("release", "due", "latest end", "pinned start"))
+        return self._table(columns, (*_TIME_COLUMNS, "pinned start"))
 
     def _processing(self) -> Rows:
         i = self.instance
@@ -122,10 +131,9 @@ class _PlantWriter:
 
     def _machines(self) -> Rows:
         i = self.instance
-        columns: dict[str, Sequence[OutputCell] | None] = {"machine": i.machines}
-        columns["available from"] = self._moments(i.available_from)
+        columns: dict[str, Sequence[OutputCell] | None] = {"machine": i.machines, **self._quantities(MACHINE)}
         columns["initial family"] = i.initial_family if i.family_setup is not None else None
-        return self._table(columns, ("available from",))
+        return self._table(columns, _TIME_COLUMNS)
 
     def _shifts(self) -> tuple[Rows, float | None]:
         """The rows, by the clock if they repeat weekly, and otherwise with the period for Settings."""
@@ -179,6 +187,13 @@ class _PlantWriter:
                 pairs = [(None, own[0])] if len(set(own)) == 1 else list(zip(self.instance.machines, own, strict=True))
                 rows += [(resource.name, job, machine, units) for machine, units in pairs if units]
         return rows
+
+    def _costs(self) -> Rows:
+        i = self.instance
+        if i.cost is None:
+            return []
+        rows = [(i.jobs[j], i.machines[k], float(i.cost[j, k])) for j, k in np.argwhere(i.eligible)]
+        return [("job", "machine", FIELDS["cost"].column), *rows]
 
     def _settings(self, period: float | None) -> Rows:
         i, version = self.instance, format_of(self.instance)

@@ -1,6 +1,7 @@
 """What tables, columns and settings may be called. For any other name, users have --column and --sheet."""
 
 from upms_jax.formats.spreadsheet.headers.words import Vocabulary
+from upms_jax.model.fields import FIELDS
 
 
 def _vocabulary(**phrases: str) -> Vocabulary:
@@ -19,8 +20,9 @@ TABLES = _vocabulary(
     Tools="tools, moulds, molds",
     Demands="resource demands",
     Settings="settings, options, parameters",
-)
-FORMAT_2_TABLES = ("Shifts", "Downtime", "Crews", "Tools", "Demands")
+) | {"Job costs": ("job costs", "order costs")}
+# The first format that has each of these tables. In an older workbook, a sheet of such a name may hold anything.
+TABLE_FORMATS = {"Shifts": 2, "Downtime": 2, "Crews": 2, "Tools": 2, "Demands": 2, "Job costs": 3}
 
 MACHINE = _vocabulary(machine="machine, line, resource, work center, work centre, equipment")
 NOTE = _vocabulary(note="note, meaning, reason, comment, description")
@@ -51,6 +53,7 @@ MACHINE_COLUMNS = MACHINE | _vocabulary(
     available_from="available from, available, availability, free from, ready, start, busy until",
     initial_family="initial family, current family, last family, start family, starting family, "
     "initial product, current product, last product, set up for, family, product",
+    hourly_cost="cost per hour, hourly cost, hourly rate, cost/h, cost per minute, cost per day, cost",
 )
 PROCESSING_COLUMNS = (
     JOB_COLUMNS
@@ -82,6 +85,7 @@ RESOURCE_COLUMNS = NOTE | _vocabulary(
     machine="machines, lines, machines served, serves",
 )
 DEMAND_COLUMNS = _vocabulary(name="name, crew, tool, resource", job="job, order", machine="machine", demand="demand")
+COST_COLUMNS = {"job": JOB_COLUMNS["job"]} | MACHINE | NOTE | {"cost": (FIELDS["cost"].column,)}
 SCHEDULE_COLUMNS = (
     {"job": JOB_COLUMNS["job"]}
     | MACHINE
@@ -112,6 +116,7 @@ PLANT_COLUMNS = (
     DOWNTIME_COLUMNS,
     RESOURCE_COLUMNS,
     DEMAND_COLUMNS,
+    COST_COLUMNS,
 )
 # These headers can mean something else, so the user is told how they were read.
 DOUBTFUL = {"available", "availability", "availabletime", "deliverytime", "amount", "penalty", "output"}

@@ -21,7 +21,6 @@ ANSWERS = dict.fromkeys(("yes", "y", "true", "1"), True) | dict.fromkeys(("no", 
 def read_job_rules(jobs: Jobs, machines: Names, eligible: NDArray[np.bool_]) -> dict[str, Any]:
     """The arguments of `Instance` for these rules. Each is None if no job has it."""
     return {
-        "latest_end": jobs.deadlines("latest_end", "Add a time to allow part of the day."),
         "pausable": jobs.collect("pausable", read_answer),
         "pinned": _pins(jobs, machines, eligible),
         "predecessors": _predecessors(jobs),

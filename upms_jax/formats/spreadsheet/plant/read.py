@@ -12,6 +12,7 @@ from upms_jax.formats.spreadsheet.headers import vocabulary
 from upms_jax.formats.spreadsheet.headers.renames import IGNORE, Renames, sheet_flag
 from upms_jax.formats.spreadsheet.headers.units import split_unit
 from upms_jax.formats.spreadsheet.headers.words import did_you_mean, fold, role_of
+from upms_jax.formats.spreadsheet.plant.costs import read_costs
 from upms_jax.formats.spreadsheet.plant.crews_and_tools import ResourceReader
 from upms_jax.formats.spreadsheet.plant.job_rules import read_job_rules
 from upms_jax.formats.spreadsheet.plant.jobs import JobRows, Jobs, unique_names
@@ -28,6 +29,7 @@ from upms_jax.formats.spreadsheet.tables.unused_cells import TableUse, account_f
 from upms_jax.formats.spreadsheet.tables.values import TimeScale, Values
 from upms_jax.formats.text import PathLike, located, notify, shown
 from upms_jax.model.errors import InputError, quoted, require_choice
+from upms_jax.model.fields import FIELDS, Kind
 from upms_jax.model.instance import Instance
 
 # The tables with fixed columns: what those may be called, and which mark the header row.
@@ -39,8 +41,15 @@ _PLAIN_TABLES = {
     "Crews": (vocabulary.RESOURCE_COLUMNS, ("name", "capacity")),
     "Tools": (vocabulary.RESOURCE_COLUMNS, ("name", "capacity")),
     "Demands": (vocabulary.DEMAND_COLUMNS, ("name", "demand")),
+    "Job costs": (vocabulary.COST_COLUMNS, ("job",)),
 }
-_TIME_ROLES = ("release", "due", "latest_end", "pinned_start", "available_from", "start", "end")
+_TIME_ROLES = (
+    *(name for name, field in FIELDS.items() if field.column and field.is_time),
+    "pinned_start",
+    "start",
+    "end",
+)
+_DEADLINES = [name for name, field in FIELDS.items() if field.column and field.kind is Kind.DEADLINE]
 
 
 class PlantDescription(NamedTuple):
@@ -63,7 +72,7 @@ def read_described_plant(path: PathLike, options: ReadOptions) -> tuple[Instance
     settings = SettingsTable(book.found.sheets.get("Settings"), renames)
     _require_meanings(renames["column"])
     found = book.tables()
-    tables = _plain_tables(found.sheets, settings.is_format_1, found.left_out)
+    tables = _plain_tables(found.sheets, settings, found.left_out)
     listed = tables.get("Machines")
     known = listed and unique_names(listed, listed.require("machine"), "machine")
     layout = ProcessingLayout(found.sheets["Processing"], known or None, settings.is_format_1)
@@ -101,14 +110,14 @@ def _arguments(
     shifts, downtime, period = values.get("Shifts"), values.get("Downtime"), settings.duration("shift_period", scale)
     if period is not None and (shifts is None or period == 0):
         raise settings.table.error(*settings.cells["shift_period"], "this needs a table Shifts, and a time above 0.")
-    return {
+    arguments = {
         "processing": times,
         "jobs": jobs.names.names,
         "machines": machines.names,
         "available_from": available_from,
         **Setups(setups, jobs, eligible, settings.default_setup(scale), scale).read(initial),
         "release": processing.releases(),
-        "due": jobs.deadlines("due", "Add a time to allow part of the day."),
+        **{name: jobs.deadlines(name, "Add a time to allow part of the day.") for name in _DEADLINES},
         "weight": read_weights(jobs),
         **read_job_rules(jobs, machines, eligible),
         "shifts": shifts and read_shifts(shifts, machines, period),
@@ -119,6 +128,13 @@ def _arguments(
         "plan_start": scale.start,
         "time_unit": scale.final_unit(),
     }
+    try:
+        arguments["cost"] = read_costs(values, jobs.names, machines, times, arguments["time_unit"])
+    except InputError as error:
+        if not settings.may_predate(FIELDS["cost"].format):
+            raise
+        notify(f"{error} Until then, no costs are used.")
+    return arguments
 
 
 def _require_meanings(columns: Renames) -> None:
@@ -140,7 +156,7 @@ def _zero(given: str | None) -> str | None:
     return meaning
 
 
-def _plain_tables(sheets: dict[str, Sheet], is_format_1: bool, left_out: list[str]) -> dict[str, Table]:
+def _plain_tables(sheets: dict[str, Sheet], settings: SettingsTable, left_out: list[str]) -> dict[str, Table]:
     tables = {}
     for kind, (words, required) in _PLAIN_TABLES.items():
         if (sheet := sheets.get(kind)) is None:
@@ -152,11 +168,11 @@ def _plain_tables(sheets: dict[str, Sheet], is_format_1: bool, left_out: list[st
                 table.require(role)
             tables[kind] = table
         except InputError as error:
-            if kind not in vocabulary.FORMAT_2_TABLES:
+            if kind not in vocabulary.TABLE_FORMATS:
                 raise
-            if not is_format_1:
+            if not settings.may_predate(vocabulary.TABLE_FORMATS[kind]):
                 raise InputError(f"{error} To leave the table out, give {sheet_flag(sheet.name, IGNORE)}.") from None
-            # Format 1 gave this name no meaning, so the sheet may hold anything.
+            # Earlier formats gave this name no meaning, so the sheet may hold anything.
             notify(f"{sheet.where} is not used, as it lacks the columns of a table {kind}.")
             left_out.append(quoted(sheet.name))
     return tables

@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from datetime import datetime
 
+from upms_jax.formats.json.instance import FORMAT
 from upms_jax.formats.options import ReadOptions
 from upms_jax.formats.spreadsheet.cells.dates import Dates
 from upms_jax.formats.spreadsheet.cells.numerals import Unreadable
@@ -18,16 +19,15 @@ from upms_jax.formats.text import located
 from upms_jax.model.errors import InputError, quoted
 from upms_jax.model.objectives import parse_objective
 
-FORMATS = ("1", "2")
 # "column", or "column Auftrag" with the meaning as its value.
 _RENAME = re.compile(r"(?i)(column|sheet)(?:[ :]+(.+))?", re.DOTALL)
 
 
-def require_format(where: str, version: str) -> None:
-    if version not in FORMATS:
+def require_format(where: str, version: str, newest: int) -> None:
+    if version not in map(str, range(1, newest + 1)):
         raise InputError(
             f"{where}: the format is {quoted(version)}, and this version of upms reads formats "
-            f"{' and '.join(FORMATS)}. Upgrade upms-jax."
+            f"1 to {newest}. Upgrade upms-jax."
         )
 
 
@@ -37,7 +37,7 @@ class SettingsTable:
     def __init__(self, sheet: Sheet | None, renames: dict[str, Renames]) -> None:
         self.cells: dict[str, tuple[int, Column]] = {}
         self.tables: list[Table] = []
-        self.is_format_1 = False
+        self.format: int | None = None  # Most workbooks that people make do not state one.
         if sheet is None:
             return
         self.table = table = Table(sheet, SETTINGS_COLUMNS, ("setting",), headless=True)
@@ -49,8 +49,16 @@ class SettingsTable:
         for row in table.rows:
             self._read_row(row, renames)
         if "format" in self.cells:
-            require_format(table.place(*self.cells["format"]), self._text("format"))
-            self.is_format_1 = self._text("format") == "1"
+            require_format(table.place(*self.cells["format"]), self._text("format"), FORMAT)
+            self.format = int(self._text("format"))
+
+    @property
+    def is_format_1(self) -> bool:
+        return self.format == 1
+
+    def may_predate(self, version: int) -> bool:
+        """Whether the workbook may be older than format `version`, and so must open whatever that format added."""
+        return (self.format or 2) < version
 
     def _read_row(self, row: int, renames: dict[str, Renames]) -> None:
         table = self.table

@@ -80,7 +80,7 @@ def _schedule_sheet(path: Path, encoding: str | None) -> Sheet:
         summary = named["summary"].load()
         for row in range(len(summary.rows)):
             if summary.cell(row, 0) == "format":
-                require_format(summary.where, text_of(summary.cell(row, 1)))
+                require_format(summary.where, text_of(summary.cell(row, 1)), newest=2)
     return named.get("schedule", sources[0]).load()
 
 
