@@ -49,14 +49,14 @@ def init(tables: CandidateArcs, weight: Float[np.ndarray, " machine"], value: fl
     """The start. Built in NumPy, because each JAX operation outside `jit` would be compiled on its own."""
     machines, slots = tables.head.shape
     batch = None if tables.stay is None else np.zeros_like(tables.stay)
-    point = Point(weight.astype(np.float32), np.zeros((machines, slots + 1), np.float32), batch)
+    point = Point(weight=weight.astype(np.float32), successor=np.zeros((machines, slots + 1), np.float32), batch=batch)
     zeros = jax.tree.map(np.zeros_like, point)
     return AdamState(
-        point,
-        optax.ScaleByAdamState(np.int32(0), zeros, zeros),
-        point,
-        np.array(value, np.float32),
-        np.array(value, np.float32),
+        point=point,
+        adam=optax.ScaleByAdamState(np.int32(0), zeros, zeros),
+        best=point,
+        value=np.array(value, np.float32),
+        limit=np.array(value, np.float32),
     )
 
 
@@ -90,18 +90,26 @@ def step(tables: CandidateArcs, state: AdamState, rate: Scalar) -> AdamState:
     weight = weight * (1 + WEIGHT_RATE * rate * move.weight)
     batch = state.point.batch
     point = Point(
-        jnp.where(tables.makespan, weight / weight.mean(), jnp.maximum(weight, 1)),
-        jnp.maximum(state.point.successor + SUCCESSOR_RATE * rate * move.successor, 0),
-        None if batch is None else jnp.maximum(batch + BATCH_RATE * rate * move.batch, 0),
+        weight=jnp.where(tables.makespan, weight / weight.mean(), jnp.maximum(weight, 1)),
+        successor=jnp.maximum(state.point.successor + SUCCESSOR_RATE * rate * move.successor, 0),
+        batch=None if batch is None else jnp.maximum(batch + BATCH_RATE * rate * move.batch, 0),
     )
-    return AdamState(point, adam, best, jnp.where(better, value, state.value), jnp.where(better, limit, state.limit))
+    return AdamState(
+        point=point,
+        adam=adam,
+        best=best,
+        value=jnp.where(better, value, state.value),
+        limit=jnp.where(better, limit, state.limit),
+    )
 
 
 def relax(tables: CandidateArcs, point: Point, limit: Scalar) -> tuple[Scalar, Point]:
     """Let every job take its cheapest arc. Returns the Lagrangian function's sum and a subgradient."""
     machines, slots = tables.head.shape
-    weight, successor = point.weight[:, None], point.successor[:, :slots]
-    rows, jobs = np.arange(machines, dtype=np.int32)[:, None], np.arange(tables.slot.shape[1], dtype=np.int32)
+    weight = point.weight[:, None]
+    successor = point.successor[:, :slots]
+    rows = np.arange(machines, dtype=np.int32)[:, None]
+    jobs = np.arange(tables.slot.shape[1], dtype=np.int32)
 
     def within(end: ArrayLike, cost: ArrayLike) -> Array:
         return jnp.where(limit >= end, cost, NEVER)
@@ -118,10 +126,12 @@ def relax(tables: CandidateArcs, point: Point, limit: Scalar) -> tuple[Scalar, P
         batch_credit = jnp.zeros_like(successor).at[rows, tables.slot].add(point.batch)
         cost -= read(batch_credit, rows, tables.slot)
         stay = within(jnp.maximum(tables.earliest, tables.stay), weight * tables.stay)
-        stays, cost = stay <= cost, jnp.minimum(stay, cost) + point.batch
+        stays = stay <= cost
+        cost = jnp.minimum(stay, cost) + point.batch
 
     k = lax.argmin(cost, 0, np.int32)
-    least, slot = read(cost, k, jobs), read(tables.slot, k, jobs)
+    least = read(cost, k, jobs)
+    slot = read(tables.slot, k, jobs)
     placed = enters = tables.real & (least < NEVER / 2)
     is_first = read(first <= change, k, jobs)
     before = read(source, k, slot)
@@ -132,13 +142,14 @@ def relax(tables: CandidateArcs, point: Point, limit: Scalar) -> tuple[Scalar, P
         time = jnp.where(enters, time, read(tables.stay, k, jobs))
 
     here = placed[None] & (k[None] == rows)
-    blank, count = jnp.zeros_like(point.successor), enters.astype(np.float32)
+    blank = jnp.zeros_like(point.successor)
+    count = enters.astype(np.float32)
     entries = blank.at[k, slot].add(count)
     successors = blank.at[k, jnp.where(is_first, slots, before)].add(count)
     gradient = Point(
-        jnp.where(here, time[None], 0).sum(axis=1),
-        successors - entries - (np.arange(slots + 1)[None] == slots).astype(np.float32),
-        None if stays is None else here.astype(np.float32) - read(entries, rows, tables.slot),
+        weight=jnp.where(here, time[None], 0).sum(axis=1),
+        successor=successors - entries - (np.arange(slots + 1)[None] == slots).astype(np.float32),
+        batch=None if stays is None else here.astype(np.float32) - read(entries, rows, tables.slot),
     )
     return jnp.where(tables.real, least, 0).sum() - point.successor[:, slots].sum(), gradient
 

@@ -33,9 +33,13 @@ class Arcs:
     """
 
     def __init__(self, relaxed: Relaxed) -> None:
-        self.grid, self.class_of, self.has_families = relaxed.grid, relaxed.class_of, relaxed.has_families
-        self.processing, self.release = relaxed.processing, relaxed.release
-        (self.machines, self.jobs), self.classes = relaxed.processing.shape, relaxed.setup.shape[1]
+        self.grid = relaxed.grid
+        self.class_of = relaxed.class_of
+        self.has_families = relaxed.has_families
+        self.processing = relaxed.processing
+        self.release = relaxed.release
+        self.machines, self.jobs = relaxed.processing.shape
+        self.classes = relaxed.setup.shape[1]
         self.setup = np.broadcast_to(relaxed.setup, (self.machines, self.classes, self.classes))
         self.first = np.maximum(self.release, relaxed.available + relaxed.first_setup) + self.processing
 
@@ -76,7 +80,8 @@ class Arcs:
             tail = np.where(np.isfinite(self.tail[k]), self.tail[k], 0)
             for start in range(0, sources.size, rows):
                 block = sources[start : start + rows]
-                cost, head = self.setup[k, block], self.head[k, block, None]
+                cost = self.setup[k, block]
+                head = self.head[k, block, None]
                 binds = limit < np.inf and head.max() + cost.max() + tail.max() > limit
                 late = head + cost + tail > limit if binds else None
                 if weight[k] != 1:

@@ -65,17 +65,22 @@ def _iterate(
 ) -> AdamState:
     """Advance in chunks, spreading the step-size schedule over `steps`, or as many as there is time for."""
     spare = budget.left() * (1 - share) if budget.timed else 0.0
-    done, progress, count, step_seconds = 0, 0.0, 1, 0.0
+    done = 0
+    progress = 0.0
+    count = 1
+    step_seconds = 0.0
     while done < steps and (left := budget.left() - spare) > step_seconds:
         ahead = min(steps - done, left / step_seconds if step_seconds else math.inf)
-        count, stride = max(1, int(min(count, ahead))), (1 - progress) / ahead
+        count = max(1, int(min(count, ahead)))
+        stride = (1 - progress) / ahead
         began = time.monotonic()
         state = advance(state, np.int32(count), np.float32(progress), np.float32(stride))
         np.asarray(state.value)  # waits for the device
         budget.charge(time.monotonic() - began)
         # The first call also moves the state to the device, so it says nothing of the later ones.
         step_seconds = max(time.monotonic() - began, 1e-6) / count if done else 0.0
-        done, progress = done + count, progress + count * stride
+        done = done + count
+        progress = progress + count * stride
         count = int(min(8 * count, CHUNK_SECONDS / step_seconds)) if step_seconds else 16
         if not budget.timed:
             count = UNTIMED_CHUNK
@@ -110,4 +115,4 @@ def _multipliers(arcs: Arcs, candidates: Candidates, point: Point) -> Multiplier
     batch = np.zeros_like(arcs.first)
     if point.batch is not None:
         batch += point.batch[:, : arcs.jobs].astype(float) * candidates.unit
-    return Multipliers(np.asarray(point.weight, float), found[:, -1], successor, batch)
+    return Multipliers(weight=np.asarray(point.weight, float), first=found[:, -1], successor=successor, batch=batch)

@@ -66,7 +66,8 @@ def choose(arcs: Arcs, goal: Goal, weight: Float[np.ndarray, " machine"]) -> Can
     ties = np.random.default_rng(0).random(regret.shape)
     classes = np.lexsort((ties, regret))[:, :slots]
 
-    rows, kept = np.arange(arcs.machines)[:, None], classes.shape[1]
+    rows = np.arange(arcs.machines)[:, None]
+    kept = classes.shape[1]
     slot = np.full((arcs.machines, arcs.classes), -1)
     slot[rows, classes] = np.arange(kept)
     slot = slot[:, arcs.class_of]

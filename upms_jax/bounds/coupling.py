@@ -21,7 +21,8 @@ HELD = {"setup": (1, 0), "processing": (0, 1), "both": (1, 1)}
 
 def chain_releases(arcs: Arcs, working: WorkingTime, earlier: list[list[int]]) -> Float[np.ndarray, "_ job"]:
     """The releases, put off to the earliest end of each job's predecessors along the longest chain."""
-    ready, ends = np.zeros((1, arcs.jobs)), np.zeros(arcs.jobs)
+    ready = np.zeros((1, arcs.jobs))
+    ends = np.zeros(arcs.jobs)
     followed = {i for jobs in earlier for i in jobs}
     for j in topological_order(earlier):
         ready[0, j] = ends[earlier[j]].max(initial=0)

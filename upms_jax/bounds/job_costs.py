@@ -75,12 +75,15 @@ def smith_bound(arcs: Arcs, costs: JobCosts) -> float:
     On m machines, the weighted completion time is at least 1/m of that of Smith's order on one, plus (m - 1) / 2m of
     the weighted processing time.
     """
-    time, m, bounds = arcs.shortest.min(axis=0), arcs.machines, []
+    time = arcs.shortest.min(axis=0)
+    m = arcs.machines
+    bounds = []
     for tardiness in (0 * costs.tardiness, costs.tardiness):
         weight = np.asarray(costs.completion + tardiness)
         order = smith_order(time, weight)
         ends = np.cumsum(time[order]) / m + time[order] * (m - 1) / (2 * m)
-        total, due = (weight[order] * ends).sum(), np.asarray(tardiness * costs.due)
+        total = (weight[order] * ends).sum()
+        due = np.asarray(tardiness * costs.due)
         bounds.append(total - due.sum() - ROUNDING * arcs.jobs * (total + np.abs(due).sum()))
     return max(bounds)
 

@@ -71,9 +71,10 @@ def prove(
     It keeps to `budget`, but always works out the quick bound, which takes one pass over the setups. `preview` gets
     that at once. With `steps=0` it is the result, and JAX is not imported.
     """
-    parsed, budget = parse_objective(instance.resolve_objective(objective)), budget or Budget()
+    parsed = parse_objective(instance.resolve_objective(objective))
+    budget = budget or Budget()
     if SUPPORT.lacks(features_of(instance), parsed):
-        return Bound(None, None, [], 0.0)
+        return Bound(value=None, least_horizon=None, notes=[], compile_seconds=0.0)
     before = budget.spent()
     proof = Proof(instance, parsed, budget)
     budget.reserve = CONFIRMING_PASSES * (budget.spent() - before)
@@ -91,4 +92,10 @@ def _add_up(proof: Proof, objective: Objective, steps: int) -> Bound:
     with localcontext(prec=PRECISION):
         value = sum((bound(proof, steps, 1 / (len(bounds) - done)) for done, bound in enumerate(bounds)), ZERO)
     least_horizon = proof.makespan() if proof.too_short else None
-    return Bound(plain(value), least_horizon, proof.notes(), proof.budget.compile_seconds, proof.dual)
+    return Bound(
+        value=plain(value),
+        least_horizon=least_horizon,
+        notes=proof.notes(),
+        compile_seconds=proof.budget.compile_seconds,
+        dual=proof.dual,
+    )

@@ -22,9 +22,11 @@ BALANCING_WORK = 5_000_000  # job-machine pairs looked at, over all steps
 
 def balance(arcs: Arcs, goal: Goal) -> tuple[float, Float[np.ndarray, " machine"]]:
     """A bound from each job's shortest arc, and the machine weights that gave it."""
-    time, jobs = arcs.shortest.T.copy(), np.arange(arcs.jobs)
+    time = arcs.shortest.T.copy()
+    jobs = np.arange(arcs.jobs)
     weight = np.ones(arcs.machines)
-    best, best_weight = -math.inf, weight
+    best = -math.inf
+    best_weight = weight
     steps = max(1, min(BALANCING_STEPS, BALANCING_WORK // time.size))
     for step in range(steps):
         chosen = (time * weight).argmin(axis=1)
@@ -36,7 +38,8 @@ def balance(arcs: Arcs, goal: Goal) -> tuple[float, Float[np.ndarray, " machine"
             level = min(goal.limit, load.max())
             value = work - level * math.fsum(weight - 1) * (1 + ROUNDING)
         if value > best:
-            best, best_weight = value, weight
+            best = value
+            best_weight = weight
         if level <= 0 or (step == 0 and load.max() <= level):
             break
         weight = weight * np.exp(0.3 * (1 - step / steps) ** 2 * np.clip(load / level - 1, -1, 1))
@@ -77,11 +80,15 @@ def tardiness_bound(
 
 def greedy_ends(arcs: Arcs, order: Int[np.ndarray, " job"], horizon: float) -> Float[np.ndarray, " job"]:
     """Each job's end if it goes where it adds least time within `horizon`, or failing that where it ends first."""
-    machines, ends = np.arange(arcs.machines), np.zeros(arcs.jobs)
-    last, free = np.full(arcs.machines, -1), np.zeros(arcs.machines)
+    machines = np.arange(arcs.machines)
+    ends = np.zeros(arcs.jobs)
+    last = np.full(arcs.machines, -1)
+    free = np.zeros(arcs.machines)
     for j in order:
         start = np.maximum(arcs.release[:, j], free + arcs.setup[machines, last, arcs.class_of[j]])
         end = np.where(last < 0, arcs.first[:, j], start + arcs.processing[:, j])
         k = (np.where(end <= horizon, end - free, np.inf) if end.min() <= horizon else end).argmin()
-        last[k], free[k], ends[j] = arcs.class_of[j], end[k], end[k]
+        last[k] = arcs.class_of[j]
+        free[k] = end[k]
+        ends[j] = end[k]
     return ends

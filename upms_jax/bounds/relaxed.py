@@ -87,7 +87,8 @@ def relax(instance: Instance) -> Relaxed:
     if (forbidden := forbidden_changeovers(instance)) is not None:
         # No feasible schedule holds one, so any time will do. A finite one keeps infeasible instances ordinary.
         long = max(setup.max(), first_setup.max()) + processing.min(axis=0).max()
-        setup, first_setup = np.where(forbidden[0], long, setup), np.where(forbidden[1], long, first_setup)
+        setup = np.where(forbidden[0], long, setup)
+        first_setup = np.where(forbidden[1], long, first_setup)
     release = np.zeros((1, instance.n_jobs)) if instance.release is None else np.atleast_2d(instance.release.T)
     if instance.pinned is not None:
         release = np.maximum(release, [pin.start or 0 if pin else 0 for pin in instance.pinned])

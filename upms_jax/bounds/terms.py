@@ -39,7 +39,8 @@ from upms_jax.model.plant.precedence import predecessor_indices
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-ANY_MAKESPAN, ANY_TOTAL = Goal(makespan=True, limit=math.inf), Goal(makespan=False, limit=math.inf)
+ANY_MAKESPAN = Goal(makespan=True, limit=math.inf)
+ANY_TOTAL = Goal(makespan=False, limit=math.inf)
 HORIZON_SHARE = 0.4  # of the steps and the time, to refute a horizon that may be too short
 
 WAITING_NOTE = "The lower bound counts only part of the waiting for {}, so it may be loose."
@@ -58,10 +59,16 @@ class Proof:
     """The bounds of one objective's terms, times their weights. Each takes steps and a share of the budget."""
 
     def __init__(self, instance: Instance, objective: Objective, budget: Budget) -> None:
-        self.instance, self.objective, self.budget = instance, objective, budget
-        self.features, self.partly_counted, self.lacked_time = features_of(instance), set[str](), False
-        self.working, self.relaxed = WorkingTime(instance), relax(instance)
-        self.arcs, self.grid = Arcs(self.relaxed), self.relaxed.grid
+        self.instance = instance
+        self.objective = objective
+        self.budget = budget
+        self.features = features_of(instance)
+        self.partly_counted = set[str]()
+        self.lacked_time = False
+        self.working = WorkingTime(instance)
+        self.relaxed = relax(instance)
+        self.arcs = Arcs(self.relaxed)
+        self.grid = self.relaxed.grid
         if "predecessors" in self.features:
             release = chain_releases(self.arcs, self.working, predecessor_indices(instance))
             self.arcs = Arcs(self.relaxed._replace(release=release))
@@ -99,7 +106,8 @@ class Proof:
         """Try to refute the horizon, unless one greedy pass meets it."""
         if not steps or self.horizon == math.inf:
             return
-        arcs, limit = self.arcs, self._working_horizon()
+        arcs = self.arcs
+        limit = self._working_horizon()
         if greedy_ends(arcs, np.lexsort((arcs.class_of, arcs.release.min(axis=0))), limit).max() > limit:
             share = 1.0 if self.too_short else HORIZON_SHARE
             self.longest = ascend(arcs, ANY_MAKESPAN, self.longest, math.ceil(steps * share), self.budget, share)
@@ -140,7 +148,8 @@ class Proof:
         """All terms that are a sum over jobs, in one relaxation."""
         self.partly_counted |= {"predecessors", "resources"}
         terms = Objective(tuple(pair for pair in self.objective.weights if pair[0] in JOB_TERMS))
-        arcs, costs = self.arcs, job_costs(self.instance, terms)
+        arcs = self.arcs
+        costs = job_costs(self.instance, terms)
         found, self.dual = time_indexed_bound(
             arcs, costs, self.working, self.earliest_end, self.longest, steps, self.budget, share
         )

@@ -17,7 +17,8 @@ from upms_jax.model.schedule import Schedule
 
 
 def run_direct(run: Run, started: float, interruption: Event) -> Result:
-    instance, settings = run.instance, resolve(run.instance, run.settings)
+    settings = resolve(run.instance, run.settings)
+    instance = run.instance
     if settings.device not in ("auto", "cpu"):
         raise InputError(
             f"The method {settings.method} runs on the CPU. Leave the device out, or choose another method."
@@ -28,8 +29,9 @@ def run_direct(run: Run, started: float, interruption: Event) -> Result:
     def start() -> Schedule:
         return best_start(run, to_ticks(instance, objective))
 
-    began, deadline = time.monotonic(), None if settings.time_limit is None else started + settings.time_limit
-    answer = method(Request(instance, settings, start, deadline, interruption))
+    began = time.monotonic()
+    deadline = None if settings.time_limit is None else started + settings.time_limit
+    answer = method(Request(instance=instance, settings=settings, start=start, deadline=deadline, stop=interruption))
     seconds = time.monotonic() - began
     schedule = check(instance, answer.sequences, objective)
     initial = None if run.initial is None else warm_start(run, to_ticks(instance, objective))

@@ -29,7 +29,7 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         "compile_seconds": 0.0,
         "search_seconds": 0.0,
         "device": "cpu x 1",
-        "history": [Improvement(0, schedule.value, schedule.overrun)],
+        "history": [Improvement(generation=0, value=schedule.value, overrun=schedule.overrun)],
         "history_seconds": [facts.get("search_seconds", 0.0)],
         "notes": [],
         **facts,

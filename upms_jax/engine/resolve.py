@@ -74,7 +74,8 @@ def compile_key(run: Run) -> Hashable | None:
     """Runs with different keys need different compiled code, and those with equal keys mostly share it.
 
     None where nothing is compiled."""
-    s, instance = resolve(run.instance, run.settings), run.instance
+    s = resolve(run.instance, run.settings)
+    instance = run.instance
     if entry(s.method).direct:
         return None
     setups = (instance.setup is not None, None if instance.family_setup is None else instance.family_setup.shape)

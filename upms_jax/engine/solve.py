@@ -127,7 +127,8 @@ def compile_runs(runs: Sequence[Run], devices: "Sequence[Device] | None" = None)
 
 
 def _solve(runs: Sequence[Run], devices: "Sequence[Device] | None", interruption: Event) -> list[Result]:
-    stored, adopted = [], []
+    stored = []
+    adopted = []
     for run in runs:
         resumed = None
         if run.checkpoint is not None and not entry(run.settings.method).direct:

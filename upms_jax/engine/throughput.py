@@ -66,7 +66,8 @@ def _require_same(a: Measurement, b: Measurement) -> None:
 def measure_evaluate(instance: Instance, rule: str, size: int, device: jax.Device, seconds: float) -> Measurement:
     """Whole calls of `evaluate`, with its check of the population and the copy of the scores to the host."""
     chromosomes = permutations(np.uint32(size), size, instance.n_jobs)
-    population, began = jax.device_put(chromosomes, device), time.perf_counter()
+    population = jax.device_put(chromosomes, device)
+    began = time.perf_counter()
     values, overruns = map(np.asarray, evaluate(instance, population, rule))
     first_call = time.perf_counter() - began
     for member in np.unique(np.linspace(0, size - 1, CHECKED_MEMBERS).astype(int)):
@@ -79,7 +80,14 @@ def measure_evaluate(instance: Instance, rule: str, size: int, device: jax.Devic
         jax.block_until_ready(evaluate(instance, population, rule))
         calls.append(time.perf_counter() - began)
     call = float(np.median(calls))
-    return Measurement(f"evaluate, {rule}", describe([device]), "auto", size, size / call, max(0.0, first_call - call))
+    return Measurement(
+        task=f"evaluate, {rule}",
+        device=describe([device]),
+        kernel="auto",
+        population=size,
+        rate=size / call,
+        compile_seconds=max(0.0, first_call - call),
+    )
 
 
 def measure_method(instance: Instance, method: str, seconds: float, **settings: Any) -> Measurement:
@@ -90,5 +98,14 @@ def measure_method(instance: Instance, method: str, seconds: float, **settings: 
     most = FEW_GENERATIONS - 1 if entry(method).bounded else 10**6
     run = solve(instance, method, generations=min(generations, most), **settings)
     rate = run.evaluations / run.search_seconds
-    kernel, population = trial.settings.get("kernel", "scan"), trial.settings["population"]
-    return Measurement(method, trial.device, kernel, population, rate, trial.compile_seconds, trial)
+    kernel = trial.settings.get("kernel", "scan")
+    population = trial.settings["population"]
+    return Measurement(
+        task=method,
+        device=trial.device,
+        kernel=kernel,
+        population=population,
+        rate=rate,
+        compile_seconds=trial.compile_seconds,
+        outcome=trial,
+    )

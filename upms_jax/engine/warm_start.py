@@ -59,7 +59,8 @@ def fit_start(instance: Instance, start: Start) -> Plan:
 
 def allowed_part(instance: Instance, named: NamedPlan) -> Plan:
     """The jobs of `named` that `instance` has and allows on their machines, with their order and times."""
-    number, usable = {name: j for j, name in enumerate(instance.jobs)}, usable_machines(instance)
+    number = {name: j for j, name in enumerate(instance.jobs)}
+    usable = usable_machines(instance)
     sequences = [
         [number[name] for name in named.sequences.get(machine, ()) if name in number and usable[number[name], k]]
         for k, machine in enumerate(instance.machines)
@@ -69,7 +70,11 @@ def allowed_part(instance: Instance, named: NamedPlan) -> Plan:
     except ScheduleError as error:
         raise InputError(f"The warm start: {error}") from None
     order = None if named.order is None else [number[name] for name in named.order if name in present]
-    return Plan(sequences, order, {number[name]: times for name, times in named.times.items() if name in present})
+    return Plan(
+        sequences=sequences,
+        order=order,
+        times={number[name]: times for name, times in named.times.items() if name in present},
+    )
 
 
 def warm_start(run: Run, ticks: Ticks) -> Schedule | None:
@@ -119,7 +124,8 @@ def _mended(instance: Instance, ticks: Ticks, schedule: Schedule) -> Schedule:
     """Move jobs forward to their pins and latest ends, and dispatch anew those behind a forbidden changeover."""
     number = {name: j for j, name in enumerate(instance.jobs)}
     start = {number[row.job]: float(row.start) for row in schedule.rows}
-    priority, removed = [start[j] for j in range(instance.n_jobs)], set()
+    priority = [start[j] for j in range(instance.n_jobs)]
+    removed = set()
     ahead = {j: i for sequence in schedule.sequences for i, j in pairwise(sequence)}
     for violation in (violation for violation in schedule.violations if violation.job):
         j = number[violation.job or ""]
@@ -127,7 +133,8 @@ def _mended(instance: Instance, ticks: Ticks, schedule: Schedule) -> Schedule:
             removed.add(j)
             continue
         # Go in front of the job that runs at the latest start that would do.
-        wanted, i = start[j] - violation.amount, j
+        wanted = start[j] - violation.amount
+        i = j
         while i in ahead and start[i] > wanted:
             i = ahead[i]
         priority[j] = min(priority[j], math.nextafter(start[i], -math.inf))
@@ -139,7 +146,8 @@ def _mended(instance: Instance, ticks: Ticks, schedule: Schedule) -> Schedule:
 
 def _sorted_by(instance: Instance, sequences: list[list[int]], priority: list[float]) -> list[list[int]]:
     """Each machine's jobs by priority, as far as the predecessors allow. These are as urgent as the job."""
-    earlier, urgency = predecessor_indices(instance), list(priority)
+    earlier = predecessor_indices(instance)
+    urgency = list(priority)
     for j in reversed(topological_order(earlier)):
         for i in earlier[j]:
             urgency[i] = min(urgency[i], urgency[j])

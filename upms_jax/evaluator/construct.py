@@ -27,7 +27,8 @@ def dispatch_in_order(
     ticks: Ticks, order: Iterable[int], rule: str, fallback: str = "completion", machines: Sequence[int] | None = None
 ) -> Dispatched:
     """Append each job to the machine that `rule` prefers, or to its entry of `machines` if that is not -1."""
-    cost_of, shop = named_rule(rule, fallback), empty_shop(ticks)
+    cost_of = named_rule(rule, fallback)
+    shop = empty_shop(ticks)
     every_machine = np.arange(ticks.available_from.size, dtype=np.int32)
     placed = Dispatched([[] for _ in every_machine], [])
     for job in _after_predecessors(ticks, np.fromiter(order, np.int32)):
@@ -59,7 +60,8 @@ def _after_predecessors(ticks: Ticks, order: Int[np.ndarray, " job"]) -> Int[np.
     """As `precedence.after_predecessors`."""
     if ticks.predecessors is None:
         return order
-    (jobs, depth, by_depth), turn = ticks.predecessors, np.argsort(order)
+    jobs, depth, by_depth = ticks.predecessors
+    turn = np.argsort(order)
     for job in by_depth:
         turn[job] = max(turn[job], turn[jobs[job]].max())
     return order[np.lexsort((depth[order], turn[order]))]
@@ -73,7 +75,8 @@ def completed(ticks: Ticks, start: Sequence[Sequence[int]], order: Sequence[int]
             machines[job] = k
     if order is None:
         order = [job for _, job in sorted((i / len(jobs), job) for jobs in start for i, job in enumerate(jobs))]
-    kept, new = (job for job in order if machines[job] >= 0), (j for j in _urgent_first(ticks) if machines[j] < 0)
+    kept = (job for job in order if machines[job] >= 0)
+    new = (j for j in _urgent_first(ticks) if machines[j] < 0)
     return dispatch_in_order(ticks, (*kept, *new), "completion", machines=machines)
 
 
@@ -103,7 +106,8 @@ def _urgent_first(ticks: Ticks) -> Int[np.ndarray, " job"]:
     if any(term.due for term in ticks.objective.terms) and ticks.due is not None:
         urgency = ticks.due
     elif any(term.weighted for term in ticks.objective.terms) and ticks.weight is not None:
-        ready, urgency = 0 * ready, ready + shortest * ticks.weight.mean() / (ticks.weight + 1e-9)
+        urgency = ready + shortest * ticks.weight.mean() / (ticks.weight + 1e-9)
+        ready = 0 * ready
     for limit in (ticks.latest_end, ticks.pinned_start):
         urgency = urgency if limit is None else np.minimum(urgency, limit - shortest)
     return np.lexsort((ready, urgency))

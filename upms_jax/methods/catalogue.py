@@ -33,9 +33,9 @@ class Entry:
 
 def _genetic(name: str, settings: frozenset[str]) -> Entry:
     return Entry(
-        name,
-        ("genetic.kernels:build",),
-        settings | {"kernel"},
+        name=name,
+        implementations=("genetic.kernels:build",),
+        settings=settings | {"kernel"},
         batched=True,
         any_objective=True,
         integer_only=True,
@@ -47,14 +47,14 @@ def _genetic(name: str, settings: frozenset[str]) -> Entry:
 DEFAULT_METHOD = "memetic"
 _ENTRIES = (
     Entry(
-        "memetic",
-        ("anneal.method:build", "coupled.method:build"),
-        _POPULATION,
+        name="memetic",
+        implementations=("anneal.method:build", "coupled.method:build"),
+        settings=_POPULATION,
         bounded=True,
     ),
     *(_genetic(name, _PAPER) for name in PAPER_RULES),
     _genetic("ga", _PAPER | _OPERATORS),
-    Entry("mip", ("mip.method:solve",), _COMMON, direct=True, seeded=False),
+    Entry(name="mip", implementations=("mip.method:solve",), settings=_COMMON, direct=True, seeded=False),
 )
 METHODS = tuple(one.name for one in _ENTRIES)
 
@@ -63,7 +63,9 @@ def entry(method: str | UserFunction) -> Entry:
     """The entry of one of `METHODS`, or of a user's function or its name."""
     if is_users(method):
         code = ("user.method:solve",)
-        return Entry(str(method), code, _COMMON | {"generations"}, direct=True, seconds=None)
+        return Entry(
+            name=str(method), implementations=code, settings=_COMMON | {"generations"}, direct=True, seconds=None
+        )
     return _ENTRIES[METHODS.index(method)]
 
 

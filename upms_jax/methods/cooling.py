@@ -37,7 +37,8 @@ class CoolingSchedule(NamedTuple):
         self, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"]
     ) -> tuple[Float[np.ndarray, " generation"], ...]:
         """The columns `COOLING`, `SHARE` and `GAIN`."""
-        cooled, quench = np.minimum(progress / (1 - QUENCH), 1), quenched(progress)
+        cooled = np.minimum(progress / (1 - QUENCH), 1)
+        quench = quenched(progress)
         return (
             ONE * self.cooling**cooled * 0.2**quench,
             ONE * self.first_share * (self.last_share / self.first_share) ** cooled,

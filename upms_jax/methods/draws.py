@@ -63,7 +63,10 @@ def key_of(bits: UInt32[Array, "..."]) -> Array:
 def below(bits: UInt32[Array, "*draw"], limit: Integer[Array, "..."] | int) -> Int32[Array, "*draw"]:
     """A uniform whole number under `limit`: the high half of a 64-bit product, from 16-bit pieces."""
     limit = jnp.asarray(limit).astype(jnp.uint32)
-    high, low, upper, lower = bits >> 16, bits & 0xFFFF, limit >> 16, limit & 0xFFFF
+    high = bits >> 16
+    low = bits & 0xFFFF
+    upper = limit >> 16
+    lower = limit & 0xFFFF
     middle = high * lower + (low * lower >> 16)
     return (high * upper + (middle >> 16) + (low * upper + (middle & 0xFFFF) >> 16)).astype(jnp.int32)
 

@@ -15,7 +15,9 @@ from upms_jax.methods.settings import Settings
 from upms_jax.model.instance import Instance
 from upms_jax.model.schedule import Schedule
 
-ISLAND, MEMBER = "island", "member"  # the axes of the device mesh
+# the axes of the device mesh
+ISLAND = "island"
+MEMBER = "member"
 UNRANKED = Rank(*np.full(3, WORST, np.int32))
 
 

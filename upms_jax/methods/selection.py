@@ -22,19 +22,22 @@ def roulette_weights(cost: Real[Array, " member"], size: Int32[Array, ""], kind:
 
     Whole costs are 0 or more. Among floats, NaN and infinity get no share while there is any other cost.
     """
-    real, bits = jnp.arange(cost.size, dtype=jnp.int32) < size, lax.clz(size) - 2
+    real = jnp.arange(cost.size, dtype=jnp.int32) < size
+    bits = lax.clz(size) - 2
     most = (1 << bits).astype(jnp.float32)
     if jnp.issubdtype(cost.dtype, jnp.floating):
         usable = real & (cost < jnp.inf)
         real = jnp.where(usable.any(), usable, real)
         cost = jnp.clip(jnp.where(usable, cost, 0), -1e37, 1e37)
-        best, worst = jnp.where(real, cost, jnp.inf).min(), jnp.where(real, cost, -jnp.inf).max()
+        best = jnp.where(real, cost, jnp.inf).min()
+        worst = jnp.where(real, cost, -jnp.inf).max()
         if kind == "inverse":
             share = jnp.maximum(best, 1e-30) / jnp.maximum(cost, 1e-30)
         else:
             share = (worst - cost) / jnp.maximum(worst - best, 1e-30)
         return jnp.where(real, (share * most).astype(jnp.int32) + 1, 0)
-    best, worst = jnp.where(real, cost, WORST).min(), jnp.where(real, cost, 0).max()
+    best = jnp.where(real, cost, WORST).min()
+    worst = jnp.where(real, cost, 0).max()
     if kind == "inverse":
         share = jnp.maximum(best.astype(jnp.float32), 0.5) / jnp.maximum(cost.astype(jnp.float32), 0.5)
         weight = (share * most).astype(jnp.int32)

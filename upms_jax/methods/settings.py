@@ -85,7 +85,8 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in NAMES:
-            value, default = getattr(self, name), getattr(Settings, name)
+            value = getattr(self, name)
+            default = getattr(Settings, name)
             if value is None and default is None:
                 continue
             if name in FUNCTIONS and is_users(value):

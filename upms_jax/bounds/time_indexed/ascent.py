@@ -35,13 +35,16 @@ class Ascent:
     """`best` are the multipliers with the highest value of late. That value, `estimate`, is not proven."""
 
     def __init__(self, problem: PathProblem, program: Compiled, start: Float[np.ndarray, " job"], span: float) -> None:
-        self.problem, self.program, self.kept = problem, program, problem.kept
+        self.kept = problem.kept
+        self.program = program
+        self.problem = problem
         self.spans = np.linspace(span / SPANS, span, SPANS)
         self.ceilings = np.maximum.accumulate([problem.ceiling(span) for span in self.spans])
         self.ceiling = self.ceilings[-1]
         self.multipliers = self.best = np.where(self.kept, np.minimum(start, self.ceiling), self.ceiling)
         self.estimate = -math.inf
-        costs, length = problem.costs, np.where(self.kept, np.inf, 0)
+        costs = problem.costs
+        length = np.where(self.kept, np.inf, 0)
         np.minimum.at(length, problem.network.job, problem.network.length)
         waiting = np.abs(start - costs.at(problem.earliest_end)) * self.kept
         self.size = (waiting + 0.1 * ((costs.completion + costs.tardiness) * length + costs.late)).mean()
@@ -54,13 +57,18 @@ class Ascent:
 
         from upms_jax.bounds.time_indexed.device import empty_history
 
-        problem, network, rows = self.problem, self.problem.network, len(self.problem.network.job)
+        rows = len(self.problem.network.job)
+        network = self.problem.network
+        problem = self.problem
         tables = to_slots(problem, width, min(SLOTS - 1, math.ceil(self.spans[-1] / width)))
-        credit, delay_cost = np.zeros(tables.group.shape, np.int32), np.zeros(SLOTS, np.float32)
+        credit = np.zeros(tables.group.shape, np.int32)
+        delay_cost = np.zeros(SLOTS, np.float32)
         tables, history = jax.device_put((tables, empty_history(credit.shape[1], network.change.shape[1])), _device())
-        recent, slot_seconds = deque[tuple[float, np.ndarray]](maxlen=REMEMBERED_STEPS), math.inf
+        recent = deque[tuple[float, np.ndarray]](maxlen=REMEMBERED_STEPS)
+        slot_seconds = math.inf
         start: list[tuple[float, np.ndarray]] = []  # the steps may diverge, so this stays a candidate
-        self.multipliers, shortest = self.best, math.inf
+        self.multipliers = self.best
+        shortest = math.inf
         for step in range(steps):
             if budget.left() <= spare:
                 break
@@ -127,7 +135,8 @@ def compiled_paths(problem: PathProblem, budget: Budget) -> Compiled | None:
 
         from upms_jax.bounds.time_indexed.device import empty_history, shortest_paths
 
-        tables, device = to_slots(problem, 1.0, 1), _device()
+        tables = to_slots(problem, 1.0, 1)
+        device = _device()
         arguments = tables, empty_history(places, groups), tables.group, np.zeros(SLOTS, np.float32)
         with fused_loops(device.platform):
             return shortest_paths.lower(*jax.device_put(arguments, device), np.float32(1), np.int32(1)).compile()

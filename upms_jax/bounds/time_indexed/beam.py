@@ -42,19 +42,23 @@ class BeamSearch:
     """`rows` holds each machine's row of the tables. A partial schedule pays `regret_share` of its jobs' regrets."""
 
     def __init__(self, tables: Completion, rows: Int[np.ndarray, " machine"], regret_share: float) -> None:
-        self.tables, self.rows = tables, rows
+        self.tables = tables
+        self.rows = rows
         self.closed, self.close = (size - 1 for size in tables.cost.shape[1:])  # the last slot, and the last job
         self.regret = np.float32(regret_share) * tables.regret.min(axis=0)
         self.ahead = int(LOOK_AHEAD * np.median(tables.duration.min(axis=(0, 1))) / rows.size)
         draw = np.random.default_rng(0).integers
-        self.job_keys, self.time_keys = draw(2**62, size=self.close + 1), draw(2**62, size=self.closed + 1)
+        self.job_keys = draw(2**62, size=self.close + 1)
+        self.time_keys = draw(2**62, size=self.closed + 1)
         self.group_keys = np.take_along_axis(draw(2**62, size=tables.group.shape), tables.group, axis=1)
 
     def run(self, size: int, budget: Budget) -> tuple[float, list[list[int]]] | None:
         """The best schedule of a beam of this size, with its cost. None if there is none, or the budget runs out."""
-        n, m = self.close, self.rows.size
+        n = self.close
+        m = self.rows.size
         machines = np.zeros((1, m), np.int32), np.full((1, m), n)
-        beam, steps = Beam(np.ones((1, n + 1), bool), *machines, np.zeros(1, np.float32), np.zeros(1, np.int64)), []
+        beam = Beam(np.ones((1, n + 1), bool), *machines, np.zeros(1, np.float32), np.zeros(1, np.int64))
+        steps = []
         for _ in range(n + m - 1):  # the last machine need not be closed
             if budget.left() <= 0 or not (step := self._shortlist(beam, SHORTLIST * size)).job.size:
                 return None
@@ -62,7 +66,8 @@ class BeamSearch:
             kept = self._best(beam, size)
             beam = Beam(*(field[kept] for field in beam))
             steps.append(Step(*(field[kept].astype(np.int32) for field in step)))
-        state, sequences = beam.cost.argmin(), [list[int]() for _ in range(m)]
+        state = beam.cost.argmin()
+        sequences = [list[int]() for _ in range(m)]
         for step in reversed(steps):
             if step.job[state] != self.close:
                 sequences[step.machine[state]].insert(0, int(step.job[state]))
@@ -74,8 +79,12 @@ class BeamSearch:
 
         Jobs keep to Smith's order as the paths do, unless that leaves no way on.
         """
-        tables, state, machine = self.tables, np.arange(beam.cost.size), beam.free.argmin(axis=1)
-        row, free, last = self.rows[machine], beam.free[state, machine], beam.last[state, machine]
+        tables = self.tables
+        state = np.arange(beam.cost.size)
+        machine = beam.free.argmin(axis=1)
+        row = self.rows[machine]
+        free = beam.free[state, machine]
+        last = beam.last[state, machine]
         others = tables.after[self.rows, beam.free, beam.last].sum(axis=1) - tables.after[row, free, last]
         end = np.minimum(free[:, None] + tables.duration[row, last], self.closed)
         _, slots, jobs = tables.with_job.shape
@@ -88,15 +97,25 @@ class BeamSearch:
         bound[must_stay_open, self.close] = np.inf
         best = np.argpartition(bound, min(count, bound.size - 1), axis=None)[:count]
         parent, job = np.divmod(best[np.isfinite(bound.take(best))], jobs)
-        return Step(parent, machine[parent], job)
+        return Step(parent=parent, machine=machine[parent], job=job)
 
     def _extended(self, beam: Beam, step: Step) -> Beam:
-        tables, (left, free, last, cost, key) = self.tables, (field[step.parent] for field in beam)
-        row, place = self.rows[step.machine], (np.arange(cost.size), step.machine)
+        tables = self.tables
+        left, free, last, cost, key = (field[step.parent] for field in beam)
+        row = self.rows[step.machine]
+        place = (np.arange(cost.size), step.machine)
         end = free[place] + tables.duration[row, last[place], step.job]
         end = np.clip(end, tables.earliest[row, step.job], self.closed)
-        free[place], last[place], left[place[0], step.job] = end, step.job, step.job == self.close
-        return Beam(left, free, last, cost + tables.cost[row, end, step.job], key + self.job_keys[step.job])
+        free[place] = end
+        last[place] = step.job
+        left[place[0], step.job] = step.job == self.close
+        return Beam(
+            left=left,
+            free=free,
+            last=last,
+            cost=cost + tables.cost[row, end, step.job],
+            key=key + self.job_keys[step.job],
+        )
 
     def _best(self, beam: Beam, size: int) -> Int[np.ndarray, " state"]:
         """The best states, of which no two have placed the same jobs and left the machines alike.

@@ -29,7 +29,9 @@ MOST_HOST_SECONDS = 1.5  # since that pass is also made when a run is stopped
 FEWEST_STEPS = 20
 LEAST_GAIN = 0.01  # of a greedy schedule's cost, for which it is worth going on with fewer steps than jobs
 FEWEST_STEPS_WITH_SETUPS = 150
-FEWEST_SLOTS, MOST_SLOTS = 3, 128  # for a job of average length, on the device
+# for a job of average length, on the device
+FEWEST_SLOTS = 3
+MOST_SLOTS = 128
 
 
 class SlotSeconds(NamedTuple):
@@ -40,7 +42,8 @@ class SlotSeconds(NamedTuple):
 
     @classmethod
     def of(cls, arcs: Arcs, working: WorkingTime, setups: bool) -> SlotSeconds:
-        rows, classes = len(distinct_machines(arcs, working)), int(np.isfinite(arcs.tail).sum(axis=1).max())
+        rows = len(distinct_machines(arcs, working))
+        classes = int(np.isfinite(arcs.tail).sum(axis=1).max())
         places = bucket(int(np.isfinite(arcs.processing).sum(axis=1).max())) + 32  # for the loop itself
         changes = bucket(classes) ** 2 if setups and classes > 1 else 0
         return cls(rows * (6e-9 * places + 1.5e-9 * changes), rows * (3e-8 * places + 6e-9 * changes))
@@ -63,7 +66,9 @@ def time_indexed_bound(
     if steps <= 0 or budget.left() <= 0 or arcs.jobs > MAX_JOBS:
         return None, None
     by_due_date = np.lexsort((arcs.release.min(axis=0), np.where(costs.tardiness + costs.late > 0, costs.due, np.inf)))
-    ends, length, tick = greedy_ends(arcs, by_due_date, 0), lengths(arcs).min(axis=0), arcs.grid.tick
+    ends = greedy_ends(arcs, by_due_date, 0)
+    length = lengths(arcs).min(axis=0)
+    tick = arcs.grid.tick
     least_cost, greedy_cost = (float(costs.at(times).sum()) for times in (earliest_end, ends))
     if not length.any() or (not working.has_stops and greedy_cost <= least_cost):
         return 0.0, None
@@ -79,7 +84,13 @@ def time_indexed_bound(
     kept = length + tick / 2 > widest * (1 + 1e-6)
     if slot_seconds.device * FEWEST_STEPS > slot_allowance or not kept.any():
         return None, None
-    problem = PathProblem(build_network(arcs, costs, working, kept, setups), costs, earliest_end, working, tick)
+    problem = PathProblem(
+        network=build_network(arcs, costs, working, kept, setups),
+        costs=costs,
+        earliest_end=earliest_end,
+        working=working,
+        tick=tick,
+    )
     if (program := compiled_paths(problem, budget)) is None:
         return None, None
 
@@ -95,25 +106,30 @@ def time_indexed_bound(
         count = min(steps, 2 * wanted, math.inf if budget.timed else affordable * width / span)
         ascent.run(width, int(count), budget, spare + later * seconds / 2)
         span = ascent.span(ascent.best)
-        gain, few_steps = ascent.estimate - least_cost, affordable * width / span < arcs.jobs
+        gain = ascent.estimate - least_cost
+        few_steps = affordable * width / span < arcs.jobs
         if gain <= few_steps * LEAST_GAIN * (greedy_cost - least_cost) and width * 2 * FEWEST_SLOTS > length.mean():
             break  # it is too large to gain much from the second stage, and the search can use the time
     if ascent.estimate <= least_cost:
         return 0.0 if ascent.estimate > -math.inf else None, None  # nothing worth confirming
     width = min(widest, on_grid(span / host_slots, tick))
     value = confirm(problem, ascent.best, width, min(MAX_SLOTS, math.ceil(span / width)))
-    return value, Dual(problem, ascent.best, value, float(ascent.spans[-1] + length.max()))
+    return value, Dual(
+        problem=problem, multipliers=ascent.best, bound=value, span=float(ascent.spans[-1] + length.max())
+    )
 
 
 def _first_multipliers(
     arcs: Arcs, costs: JobCosts, earliest_end: Float[np.ndarray, " job"], by_due_date: Int[np.ndarray, " job"]
 ) -> Float[np.ndarray, " job"]:
     """Each job's own cost and the cost of the delay that it causes, if all machines worked as one fast machine."""
-    length, estimates = lengths(arcs).min(axis=0), []
+    length = lengths(arcs).min(axis=0)
+    estimates = []
     for order in (by_due_date, smith_order(length, np.asarray(costs.completion + costs.tardiness + costs.late))):
         ends, later = np.empty((2, arcs.jobs))
         ends[order] = np.maximum(np.cumsum(length[order]) / arcs.machines, earliest_end[order])
-        latest_first, slope = np.argsort(-ends), np.asarray(costs.slope(ends))
+        latest_first = np.argsort(-ends)
+        slope = np.asarray(costs.slope(ends))
         later[latest_first] = np.cumsum(slope[latest_first]) - slope[latest_first]
         own = np.asarray(costs.at(ends))
         estimates.append((own.sum(), own + length * later / arcs.machines))

@@ -37,7 +37,8 @@ class Completion(NamedTuple):
 
 def completion_bounds(dual: Dual, width: float, budget: Budget) -> Completion | None:
     """The tables of each row of the network, or None if the budget runs out first."""
-    (problem, multipliers, _, span), rows = dual, []
+    problem, multipliers, _, span = dual
+    rows = []
     for row, clock in enumerate(problem.clock(width, math.ceil(span / width) + 1)):
         if budget.left() <= 0:
             return None
@@ -46,9 +47,11 @@ def completion_bounds(dual: Dual, width: float, budget: Budget) -> Completion | 
 
 
 def _of_row(problem: PathProblem, row: int, costs: Float[np.ndarray, "slot job"], width: float) -> Completion:
-    network, (slots, n) = problem.network, (len(costs) - 1, costs.shape[1])
+    network = problem.network
+    slots, n = (len(costs) - 1, costs.shape[1])
     places = np.flatnonzero(np.isfinite(network.earliest[row]))
-    jobs, groups = network.job[row, places], network.group[row, places]
+    jobs = network.job[row, places]
+    groups = network.group[row, places]
 
     def by_job(values: np.ndarray, otherwise: float) -> np.ndarray:
         """A table by place, in the order of the jobs along each of its axes."""
@@ -59,18 +62,23 @@ def _of_row(problem: PathProblem, row: int, costs: Float[np.ndarray, "slot job"]
     def in_slots(time: Float[np.ndarray, "*shape"]) -> Int32[np.ndarray, "*shape"]:
         return np.clip(np.rint(time / width), 1, slots).astype(np.int32)
 
-    own_length, same = network.length[row, places], groups[:, None] == groups
+    own_length = network.length[row, places]
+    same = groups[:, None] == groups
     times = by_job(own_length + np.where(same, 0, network.change[row][np.ix_(groups, groups)]), np.inf)
     np.fill_diagonal(times, np.inf)
     times[n] = by_job(network.first[row, places], np.inf)
-    duration, earliest = in_slots(times), in_slots(by_job(network.earliest[row, places], 0.0))
+    duration = in_slots(times)
+    earliest = in_slots(by_job(network.earliest[row, places], 0.0))
     out_of_order = same & (places[:, None] > places)
     barred_from = by_job(np.where(out_of_order, network.ordered_from[row, places] - own_length, np.inf), np.inf) / width
-    barred_from, first_barred = barred_from.astype(np.float32), barred_from.min()
+    first_barred = barred_from.min()
+    barred_from = barred_from.astype(np.float32)
 
     cost = np.full((slots + 1, n + 1), np.inf, np.float32)
-    cost[:, jobs], cost[:, n] = costs[:, jobs], 0
-    after, with_job = np.zeros_like(cost), np.vstack([cost, np.full_like(cost, np.inf)])
+    cost[:, jobs] = costs[:, jobs]
+    cost[:, n] = 0
+    after = np.zeros_like(cost)
+    with_job = np.vstack([cost, np.full_like(cost, np.inf)])
     index = duration * (n + 1) + np.arange(n + 1)
     for slot in reversed(range(slots)):
         options = with_job[slot:].take(index)
@@ -83,4 +91,13 @@ def _of_row(problem: PathProblem, row: int, costs: Float[np.ndarray, "slot job"]
     ends = np.minimum(np.arange(slots + 1)[:, None] + in_slots(by_job(own_length, np.inf)), slots)
     if_next = np.take_along_axis(with_job, ends, axis=0)
     regret = np.minimum.accumulate((if_next - if_next.min(axis=1, keepdims=True))[::-1])[::-1]
-    return Completion(by_job(groups, -1), duration, barred_from, earliest, cost, after, with_job, regret)
+    return Completion(
+        group=by_job(groups, -1),
+        duration=duration,
+        barred_from=barred_from,
+        earliest=earliest,
+        cost=cost,
+        after=after,
+        with_job=with_job,
+        regret=regret,
+    )

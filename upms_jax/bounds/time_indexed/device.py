@@ -65,7 +65,7 @@ def shortest_paths(
         history = _forward(own, history, _row(credit, row), delay_cost * per_unit, per_unit, slots)
         return _backward(own, history, delay_cost * per_unit, slots, row, paths), history
 
-    empty = Paths(jnp.float32(0), jnp.zeros(credit.shape, np.float32), jnp.zeros_like(delay_cost))
+    empty = Paths(cost=jnp.float32(0), runs=jnp.zeros(credit.shape, np.float32), slopes=jnp.zeros_like(delay_cost))
     return lax.fori_loop(jnp.int32(0), (tables.copies > 0).sum(dtype=np.int32), machine, (empty, history))
 
 
@@ -78,8 +78,10 @@ def _forward(
     slots: Scalar,
 ) -> History:
     """Fill one machine's history, slot by slot."""
-    places, groups = own.group.size, own.last_place.size
-    place, group = np.arange(places, dtype=np.int32), np.arange(groups, dtype=np.int32)
+    places = own.group.size
+    groups = own.last_place.size
+    place = np.arange(places, dtype=np.int32)
+    group = np.arange(groups, dtype=np.int32)
 
     def double_reach(level: Scalar, minima: Int32[Array, " padded"]) -> Int32[Array, " padded"]:
         shifted = lax.dynamic_slice_in_dim(minima, places - (1 << level), 2 * places, allow_negative_indices=False)
@@ -109,7 +111,13 @@ def _forward(
         by_group = _with_row(history.by_group, read(minima, places + own.last_place), slot)
         sources = read(by_group.ravel(), jnp.maximum(slot - own.change, 0) * groups + group[:, None])
         entering = (sources + _whole(_row(delay_cost, slot) * own.change_error)).min(axis=0)
-        return History(_with_row(history.ended, ended, slot), ready, by_group), ended, within, entering, minima
+        return (
+            History(ended=_with_row(history.ended, ended, slot), ready=ready, by_group=by_group),
+            ended,
+            within,
+            entering,
+            minima,
+        )
 
     nothing = [jnp.full(size, NO_PATH, np.int32) for size in (places, places, groups, 3 * places)]
     return lax.fori_loop(jnp.int32(1), slots + 1, fill, (history, *nothing))[0]
@@ -119,7 +127,8 @@ def _backward(
     own: Slots, history: History, delay_cost: Float32[Array, " slot"], slots: Scalar, row: Scalar, paths: Paths
 ) -> Paths:
     """`paths` with this machine's, which is traced from its last job to its first."""
-    place, copies = jnp.arange(own.group.size, dtype=np.int32), own.copies.astype(np.float32)
+    place = jnp.arange(own.group.size, dtype=np.int32)
+    copies = own.copies.astype(np.float32)
 
     def step_back(carry: tuple[Paths, Scalar, Scalar, Array]) -> tuple[Paths, Scalar, Scalar, Array]:
         paths, last, by, _ = carry
@@ -130,7 +139,8 @@ def _backward(
             return jnp.where(read(history.ended, sooner, last) <= cost, sooner, slot)
 
         end = lax.fori_loop(jnp.int32(0), jnp.int32(SLOTS.bit_length() - 1), halve, by)
-        start, group = jnp.maximum(end - read(own.length, last), 0), read(own.group, last)
+        start = jnp.maximum(end - read(own.length, last), 0)
+        group = read(own.group, last)
         same = own.group == group
         free = jnp.maximum(start - jnp.where(same, 0, read(own.change, own.group, group)), 0)
         error = jnp.where(same, 0, _whole(read(delay_cost, start) * read(own.change_error, own.group, group)))
@@ -140,8 +150,9 @@ def _backward(
         goes_on = read(before, previous) < jnp.where(end >= read(own.first, last), 0, NO_PATH // 2)
 
         slope = JobCosts(*(read(part, last) for part in own.costs)).slope(read(own.clock, end))
-        runs, slopes = paths.runs.at[row, last].add(copies), paths.slopes.at[end].add(copies * slope)
-        return Paths(paths.cost, runs, slopes), previous, free[previous], goes_on
+        runs = paths.runs.at[row, last].add(copies)
+        slopes = paths.slopes.at[end].add(copies * slope)
+        return Paths(cost=paths.cost, runs=runs, slopes=slopes), previous, free[previous], goes_on
 
     ended = _row(history.ended, slots)
     last = lax.argmin(ended, 0, np.int32)

@@ -63,7 +63,9 @@ def build_network(
     arcs: Arcs, costs: JobCosts, working: WorkingTime, kept: Bool[np.ndarray, " job"], setups: bool
 ) -> Network:
     """The network of the jobs that are `kept`. Without `setups`, each job takes its least one, whatever precedes it."""
-    length, row_of, rows = lengths(arcs), np.full(arcs.machines, -1), list[tuple[np.ndarray, ...]]()
+    length = lengths(arcs)
+    row_of = np.full(arcs.machines, -1)
+    rows = list[tuple[np.ndarray, ...]]()
     for machines in distinct_machines(arcs, working):
         k = machines[0]
         usable = np.isfinite(arcs.processing[k])
@@ -98,8 +100,10 @@ def build_network(
                 _changes(arcs, k, jobs[heads], left_out),
             )
         )
-    places, groups = max(row[2].size for row in rows), max(row[-2].size for row in rows)
-    place, group_count = (bucket(places),), 1 if groups == 1 else bucket(groups)
+    places = max(row[2].size for row in rows)
+    groups = max(row[-2].size for row in rows)
+    place = (bucket(places),)
+    group_count = 1 if groups == 1 else bucket(groups)
     shapes = [(), (), *[place] * 6, (group_count,), (group_count, group_count)]
     padding = [0, 0, 0, group_count - 1, np.inf, np.inf, np.inf, 0, 0, np.inf]
     return Network._make((*map(_stacked, zip(*rows, strict=True), shapes, padding), row_of))
@@ -109,10 +113,12 @@ def _changes(
     arcs: Arcs, k: int, jobs: Int[np.ndarray, " group"], left_out: Int[np.ndarray, " other"]
 ) -> Float[np.ndarray, "group group"]:
     """The changeovers between the classes of `jobs`, less the least one to each."""
-    classes, others = arcs.class_of[jobs], np.unique(arcs.class_of[left_out])
+    classes = arcs.class_of[jobs]
+    others = np.unique(arcs.class_of[left_out])
     change = arcs.setup[k][np.ix_(classes, classes)]
     if others.size:  # setups obey no triangle inequality, so the way through a job that is left out may be shorter
-        leaving, arriving = arcs.setup[k][np.ix_(classes, others)], arcs.setup[k][np.ix_(others, classes)]
+        leaving = arcs.setup[k][np.ix_(classes, others)]
+        arriving = arcs.setup[k][np.ix_(others, classes)]
         change = np.minimum(change, leaving.min(axis=1)[:, None] + arriving.min(axis=0))
     return np.where(np.eye(jobs.size, dtype=bool), np.inf, (change - arcs.least_setup[k, jobs]).clip(0))
 

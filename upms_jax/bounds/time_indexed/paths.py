@@ -97,15 +97,18 @@ def shortest_paths(
     )
     ordered_from = np.ceil(network.ordered_from / width + 1e-9)
     costs = problem.costs.of(network.job)
-    clock, credit = problem.clock(width, slots).T[:, :, None], multipliers[network.job]
+    clock = problem.clock(width, slots).T[:, :, None]
+    credit = multipliers[network.job]
     soonest = problem.earliest_end[network.job]
     block = max(1, min(length.min(), BLOCK // max(length.size, change.size)))
 
     # The best path that is ready to start each job, and that has ended in each group. Both keep recent slots only.
     ready = _Recent(length, slots, block)
     by_group = _Recent(change.transpose(2, 0, 1), slots, block)
-    row, offset = np.arange(rows)[:, None], network.group * GROUP_STEP
-    last_place, own_group = row * places + network.last_place, row * change.shape[1] + network.group
+    row = np.arange(rows)[:, None]
+    offset = network.group * GROUP_STEP
+    last_place = row * places + network.last_place
+    own_group = row * change.shape[1] + network.group
     ended = np.full((1, rows, places), NO_PATH)
     for start in range(0, slots, block):
         slot = np.arange(start, min(start + block, slots))[:, None, None]
@@ -137,7 +140,8 @@ class _Recent:
     """
 
     def __init__(self, delay: Int[np.ndarray, "... row column"], never: int, block: int) -> None:
-        self.depth, self.base = int(delay[delay < never].max(initial=0)), 0
+        self.depth = int(delay[delay < never].max(initial=0))
+        self.base = 0
         size = math.prod(delay.shape[-2:])
         self.table = np.full((2 * (self.depth + block), size), NO_PATH)
         slot = np.arange(block).reshape(-1, *[1] * delay.ndim)

@@ -16,10 +16,13 @@ from upms_jax.model.objectives import Objective
 
 MOST_JOBS = 128  # the work for each place in the beam grows with their square
 TABLE_SHARE = 0.4  # of the budget
-SLOT_SECONDS, PAIR_SECONDS = 1e-5, 2e-9  # roughly, for each row and slot, and for each pair of jobs there
+# roughly, for each row and slot, and for each pair of jobs there
+SLOT_SECONDS = 1e-5
+PAIR_SECONDS = 2e-9
 MOST_ENTRIES = 2**21  # in a table by row, slot and job, and in a beam
 FEWEST_SLOTS = 16  # for a job of average length
-FIRST_SIZE, GROWTH = 500, 4
+FIRST_SIZE = 500
+GROWTH = 4
 REGRET_SHARES = 0.6, 0.3, 0.45  # of the beams in turn, since none is best on all kinds of instance
 LOOSEST = 2  # times the bound. If the first schedule costs more, the relaxation is a poor guide.
 
@@ -32,24 +35,29 @@ def suits(instance: Instance, objective: Objective) -> bool:
 
 def proposals(dual: Dual, budget: Budget) -> Iterator[list[list[int]]]:
     """Each machine's jobs, from ever wider beams, whenever they beat the last. They may break hard rules."""
-    network, n, rows = dual.problem.network, dual.multipliers.size, len(dual.problem.network.job)
+    rows = len(dual.problem.network.job)
+    n = dual.multipliers.size
+    network = dual.problem.network
     affordable_slots = TABLE_SHARE * budget.left() / (SLOT_SECONDS + PAIR_SECONDS * n**2)
     slots = min(MAX_SLOTS, min(affordable_slots, MOST_ENTRIES / n) / rows)
     if slots < 1 or not dual.problem.kept.all():
         return
-    width, lengths = dual.width(slots), network.length[np.isfinite(network.length)]
+    width = dual.width(slots)
+    lengths = network.length[np.isfinite(network.length)]
     if width > max(dual.problem.tick, np.median(lengths) / FEWEST_SLOTS):
         return
     if (tables := completion_bounds(dual, width, budget)) is None:
         return
     used = np.flatnonzero(network.row_of >= 0)
-    size, least = FIRST_SIZE, np.inf
+    size = FIRST_SIZE
+    least = np.inf
     for regret_share in itertools.cycle(REGRET_SHARES):
         began = budget.spent()
         if (found := BeamSearch(tables, network.row_of[used], regret_share).run(size, budget)) is None:
             return
         if (cost := found[0] + dual.multipliers.sum()) < least:
-            least, by_machine = cost, dict(zip(used.tolist(), found[1], strict=True))
+            least = cost
+            by_machine = dict(zip(used.tolist(), found[1], strict=True))
             yield [by_machine.get(k, []) for k in range(network.row_of.size)]
         # The last beam takes most of the time that is left.
         affordable = 0.8 * budget.left() / max(budget.spent() - began, 1e-3)

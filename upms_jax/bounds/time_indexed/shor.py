@@ -39,7 +39,8 @@ class Shor:
             change = (1 - 1 / DILATION) * np.einsum("ij,j", self.basis, axis)
             for start in range(0, axis.size, BLOCK):
                 self.basis[start : start + BLOCK] -= change[start : start + BLOCK, None] * axis
-        self.gradient, self.step = gradient, np.einsum("ij,j", self.basis, self._unit(gradient))
+        self.step = np.einsum("ij,j", self.basis, self._unit(gradient))
+        self.gradient = gradient
         return self.length * self.step
 
     def _unit(self, gradient: Float[np.ndarray, " job"]) -> Float[np.ndarray, " job"]:

@@ -64,7 +64,8 @@ def to_slots(problem: PathProblem, width: float, slots: int) -> Slots:
     for level in range(barriers.shape[1]):
         barriers[:, level, 1 << level :][groups[:, 1 << level :] == groups[:, : -(1 << level)]] = -NO_PATH
     largest = np.diff(network.last_place, prepend=-1).max(axis=1)
-    length, change = nearest(network.length, 1), nearest(network.change)
+    length = nearest(network.length, 1)
+    change = nearest(network.change)
     tables = (
         *(network.copies, network.group, network.last_place, np.ceil(np.log2(largest)).astype(int), barriers),
         *(length, error(network.length, length), change, error(network.change, change)),

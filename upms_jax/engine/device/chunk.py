@@ -43,7 +43,8 @@ def chunk_function(method: Method, mesh: Mesh) -> jax.stages.Wrapped:
                 last = first + jnp.minimum(stop - first, interval - first % interval)
 
             def evolve(one: tuple[IslandParameters, State, Array]) -> tuple[State, Array]:
-                parameters, tables = one[0], tables_of(one[0])
+                tables = tables_of(one[0])
+                parameters = one[0]
 
                 def generation(number: Array, carry: tuple[State, Array]) -> tuple[State, Array]:
                     row = number - start
@@ -67,7 +68,8 @@ def chunk_function(method: Method, mesh: Mesh) -> jax.stages.Wrapped:
         logs = jnp.zeros((len(all_parameters.key), len(controls), 3), jnp.int32)
         return lax.while_loop(lambda carry: carry[0] < stop, epoch, (start, islands, logs))[1:]
 
-    whole, split = PartitionSpec(), PartitionSpec(ISLAND)
+    whole = PartitionSpec()
+    split = PartitionSpec(ISLAND)
     return jax.jit(
         jax.shard_map(local, mesh=mesh, in_specs=(whole, split, split, whole), out_specs=split, check_vma=False)
     )

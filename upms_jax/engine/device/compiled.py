@@ -56,7 +56,8 @@ def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, us
         return jax.tree.leaves(chunk_function(method, mesh)(*jax.tree.unflatten(inputs, leaves)))
 
     def compile_now(lowered: Lowered) -> tuple[Compiled, bool]:
-        hits, platform = cache_hits(), mesh.devices.flat[0].platform
+        hits = cache_hits()
+        platform = mesh.devices.flat[0].platform
         bits = method.vector_bits if platform == "cpu" else None
         options: Any = {"xla_cpu_prefer_vector_width": bits} if bits else None
         with healing(), fused_loops(platform):
@@ -73,7 +74,9 @@ def compiled_chunk(method: Method, mesh: Mesh, shapes: tuple[PyTree, ...], *, us
     compiled, new = _kept((identity, mesh), make)
     outputs = jax.tree.structure((shapes[2], 0))
     return CompiledChunk(
-        lambda *given: jax.tree.unflatten(outputs, compiled(*jax.tree.leaves(given))), _bytes(compiled), new
+        call=lambda *given: jax.tree.unflatten(outputs, compiled(*jax.tree.leaves(given))),
+        working_bytes=_bytes(compiled),
+        new=new,
     )
 
 
@@ -123,10 +126,8 @@ def _export_platform(mesh: Mesh) -> str:
 @cache
 def code_version() -> str:
     """A hash of all that a compiled program depends on, apart from its method and shapes."""
-    digest, root = (
-        hashlib.sha256(f"{__version__} {jax.__version__} {jaxlib.__version__}".encode()),
-        Path(__file__).parents[2],
-    )
+    digest = hashlib.sha256(f"{__version__} {jax.__version__} {jaxlib.__version__}".encode())
+    root = Path(__file__).parents[2]
     for source in sorted(source for source in root.rglob("*.py") if source.relative_to(root).parts[0] in _TRACED):
         digest.update(source.read_bytes())
     return digest.hexdigest()

@@ -25,7 +25,9 @@ class Islands:
     """The islands of a batch of runs that differ only in instances of one shape, seeds and rates."""
 
     def __init__(self, method: Method, tasks: Sequence[Task], devices: Sequence[jax.Device]) -> None:
-        self.method, self.tasks, self.sharers = method, tasks, method.sharers
+        self.sharers = method.sharers
+        self.tasks = tasks
+        self.method = method
         self.sizes = tasks[0].island_sizes
         self.island_count = len(self.sizes)
         self.interval = tasks[0].settings.migration_interval or 1
@@ -111,7 +113,9 @@ class Islands:
         rows = self.method.controls(self.tasks[0], start + np.arange(max(count, 1)), progress)
         controls = np.zeros((self.longest_chunk, rows.shape[1]), np.int32)
         controls[: len(rows)] = rows
-        return Span(np.int32(start), np.int32(start + count), np.int32(self.interval), controls)
+        return Span(
+            start=np.int32(start), stop=np.int32(start + count), interval=np.int32(self.interval), controls=controls
+        )
 
     def _shapes(self, tree: PyTree, *axes: str) -> PyTree:
         sharding = NamedSharding(self.mesh, PartitionSpec(*axes))

@@ -43,7 +43,8 @@ def require_room(
     instance: Instance, settings: Settings, runs: int, devices: Sequence[jax.Device], member: float | None = None
 ) -> None:
     """By an estimate of the bytes of a `member`, before anything is allocated or compiled."""
-    pools, islands = pools_of(devices), settings.islands or 1
+    pools = pools_of(devices)
+    islands = settings.islands or 1
     # An island is whole in the memory of each device that works on it.
     islands_in_pool = math.ceil(runs * islands / pools.number)
     room = USABLE_SHARE * pools.size - table_bytes(instance)
@@ -54,8 +55,10 @@ def require_room(
 
 def require_room_for_states(islands: Islands) -> None:
     """By a sample of members. One may be as large as its busiest machine makes it, which no estimate can know."""
-    task, runs = islands.tasks[0], len(islands.tasks)
-    instance, settings = task.instance, task.settings
+    task = islands.tasks[0]
+    runs = len(islands.tasks)
+    instance = task.instance
+    settings = task.settings
     try:
         worst = instance.n_machines * member_bytes(instance, settings)
         require_room(instance, settings, runs, islands.devices, worst)
@@ -67,7 +70,8 @@ def require_room_for_states(islands: Islands) -> None:
 
 def require_room_for_program(islands: Islands, device_bytes: int) -> None:
     """By the compiler's own count of the bytes on each device."""
-    devices, task = islands.devices, islands.tasks[0]
+    devices = islands.devices
+    task = islands.tasks[0]
     pools = pools_of(devices)
     share = pools.size / max(1, device_bytes * math.ceil(len(devices) / pools.number))
     if share < 1:

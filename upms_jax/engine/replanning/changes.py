@@ -13,8 +13,11 @@ from upms_jax.model.wording import duration, moment, some
 def changes(instance: Instance, old: NamedPlan, new: Schedule) -> Iterator[str]:
     """A sentence that counts the jobs by what became of them, and one that names those of each kind."""
     assert new.replan is not None
-    kept, was_on = set(new.replan.kept), {job: machine for machine, jobs in old.sequences.items() for job in jobs}
-    added, switched, shifted = [], [], []
+    kept = set(new.replan.kept)
+    was_on = {job: machine for machine, jobs in old.sequences.items() for job in jobs}
+    added = []
+    switched = []
+    shifted = []
     rows = sorted((row for row in new.rows if row.job not in kept), key=lambda row: row.start)
     for row in rows:
         was = old.times.get(row.job, (None, None, None))[1]
@@ -25,7 +28,8 @@ def changes(instance: Instance, old: NamedPlan, new: Schedule) -> Iterator[str]:
         elif not math.isclose(was, row.start, rel_tol=1e-12):
             text = f"{row.job} {duration(instance, abs(row.start - was))} {'later' if row.start > was else 'earlier'}"
             shifted.append((abs(row.start - was), text))
-    moved, known = len(switched) + len(shifted), set(instance.jobs)
+    moved = len(switched) + len(shifted)
+    known = set(instance.jobs)
     dropped = [job for job in was_on if job not in known]
     yield (
         f"Replanned from {moment(instance, new.replan.now)}: {len(kept):,} kept, {moved:,} moved, "

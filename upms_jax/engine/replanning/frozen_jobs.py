@@ -31,7 +31,8 @@ def kept_part(instance: Instance, old: NamedPlan, now: float, until: float) -> P
     waiting = [name for name, three in times.items() if three and three[0] < until]
     while waiting:
         machine, index = place[waiting.pop()]
-        added, counts[machine] = old.sequences[machine][counts[machine] : index + 1], max(counts[machine], index + 1)
+        added = old.sequences[machine][counts[machine] : index + 1]
+        counts[machine] = max(counts[machine], index + 1)
         for name in (name for name in added if name in number):
             if (own := times[name]) is None:
                 raise InputError(
@@ -49,7 +50,9 @@ def kept_part(instance: Instance, old: NamedPlan, now: float, until: float) -> P
     sequences = [[number[name] for name in kept.get(machine, ())] for machine in instance.machines]
     fixed = {j: three for sequence in sequences for j in sequence if (three := times[instance.jobs[j]])}
     _require_in_order(instance, sequences, fixed)
-    return Plan(sequences, list(fixed), fixed, Replan(now, tuple(instance.jobs[j] for j in fixed)))
+    return Plan(
+        sequences=sequences, order=list(fixed), times=fixed, replan=Replan(now, tuple(instance.jobs[j] for j in fixed))
+    )
 
 
 def kept_placements(instance: Instance, kept: Plan) -> dict[int, Placement]:
@@ -69,9 +72,12 @@ def surprises(instance: Instance, old: NamedPlan, placed: Mapping[int, Placement
             f"Job {listed(gone)} had started, but is no longer in the instance. It takes no more time, and each "
             "machine's next setup counts from its last kept job, or else from its initial state."
         )
-    mistimed, repinned, unready = [], [], []
+    mistimed = []
+    repinned = []
+    unready = []
     for j, ((k, *_), _, _, start, end) in placed.items():
-        name, end_today = instance.jobs[j], _end_today(instance, j, k, float(start))
+        name = instance.jobs[j]
+        end_today = _end_today(instance, j, k, float(start))
         if end > now and (end_today is None or not math.isclose(end_today, end, rel_tol=1e-12)):
             mistimed.append(name)
         pin = instance.pinned[j] if instance.pinned else None

@@ -31,7 +31,8 @@ def remainder(instance: Instance, kept: Mapping[int, Placement], now: float, obj
     last = {placement.changeover.machine: j for j, placement in kept.items()}
     ends = {k: max(0.0, float(kept[j].end)) for k, j in last.items()}
     available = np.zeros(instance.n_machines) if instance.available_from is None else instance.available_from
-    earlier, taken = predecessor_indices(instance), holds(instance, kept)
+    earlier = predecessor_indices(instance)
+    taken = holds(instance, kept)
 
     given = {field.name: getattr(instance, field.name) for field in _CUT_FIELDS}
     fields = {name: [values[j] for j in jobs] for name, values in given.items() if values is not None}
@@ -86,7 +87,9 @@ def _with_placeholders(rest: Instance, last: Mapping[str, tuple[int, float]]) ->
     their machine empty. Alone on its machine, a placeholder ends when the kept jobs do. Behind others, it adds nothing.
     """
     assert rest.available_from is not None
-    n, m, count = rest.n_jobs, rest.n_machines, len(last)
+    n = rest.n_jobs
+    m = rest.n_machines
+    count = len(last)
     fields = {}
     for field in _CUT_FIELDS:
         values = getattr(rest, field.name)
@@ -100,7 +103,8 @@ def _with_placeholders(rest: Instance, last: Mapping[str, tuple[int, float]]) ->
 
     # The wait until now becomes downtime and a release, which hold back every job but the placeholder.
     release = np.maximum(rest.available_from, 0 if rest.release is None else rest.release.reshape(n, -1))
-    available, downtime = rest.available_from.copy(), [list(stops) for stops in rest.downtime or [()] * m]
+    available = rest.available_from.copy()
+    downtime = [list(stops) for stops in rest.downtime or [()] * m]
     for k, end in last.values():
         downtime[k] += [(end, available[k])] if end < available[k] else []
         available[k] = end

@@ -41,13 +41,15 @@ def replan(
     date_order: str | None = None,
 ) -> Result:
     """Solve `run` from `now` on with `solve`, and keep the jobs of `initial` that begin before `now + freeze`."""
-    instance, settings = run.instance, run.settings
+    instance = run.instance
+    settings = run.settings
     if initial is None or now is None:
         raise InputError("Replanning needs the earlier plan and the present moment. Give both --initial and --now.")
     for name in {"rule", "objective"} & settings.functions.keys():
         raise InputError(f"Replanning does not cover a function as the {name}, which would not see the kept jobs.")
     begin, frozen = _times(instance, now, freeze, date_order)
-    old, objective = name_start(instance, initial), parse_objective(settings.objective_for(instance))
+    old = name_start(instance, initial)
+    objective = parse_objective(settings.objective_for(instance))
     if not any(job in instance.jobs for jobs in old.sequences.values() for job in jobs):
         raise InputError("The earlier plan shares no job names with the instance. Give another one.")
     kept = kept_part(instance, old, begin, plain(exact(begin) + exact(frozen)))
@@ -136,7 +138,9 @@ def _joined(instance: Instance, kept: Plan, found: Result, objective: Objective)
 
 def _whole_result(found: Result, schedule: Schedule, lift: Callable[[float], float], target: float | None) -> Result:
     history = [step._replace(value=lift(step.value)) for step in found.history]
-    history[-1:] = [Improvement(step.generation, schedule.value, schedule.overrun) for step in history[-1:]]
+    history[-1:] = [
+        Improvement(generation=step.generation, value=schedule.value, overrun=schedule.overrun) for step in history[-1:]
+    ]
     bound = None if found.lower_bound is None else lift(found.lower_bound)
     if bound is not None and schedule.value < bound <= schedule.value * (1 + 1e-12):
         bound = schedule.value  # The ends of the kept jobs were rounded to floats.

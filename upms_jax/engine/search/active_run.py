@@ -114,13 +114,16 @@ def activate(
     known: dict[Instance, Ticks] = {}
     batch = []
     for run, resumed in zip(runs, stored, strict=True):
-        instance, settings = run.instance, resolve_for(run.instance, run.settings, devices)
+        settings = resolve_for(run.instance, run.settings, devices)
+        instance = run.instance
         if instance not in known:
             require_room(instance, settings, len(runs), devices)
             known[instance] = ticks_for(instance, settings)
         ticks = known[instance]
         notes = [] if ticks.exact else [_ROUNDED]
-        active = ActiveRun(run, Task(instance, ticks, settings), Records(ticks, settings), resumed, notes)
+        active = ActiveRun(
+            run=run, task=Task(instance, ticks, settings), records=Records(ticks, settings), stored=resumed, notes=notes
+        )
         if initial := warm_start(run, ticks):
             active.initial = active.scored(initial)
         batch.append(active)

@@ -14,7 +14,9 @@ from upms_jax.model.objectives import parse_objective
 FEW_GENERATIONS = 100  # the search takes less time than importing the optimiser would
 # Shares of the time limit.
 WORK_SHARE = 1 / 3  # on one core
-SHARE_BEFORE_BEAM, BEAM_SHARE = 0.2, 0.3  # instead, where a beam search follows
+# instead, where a beam search follows
+SHARE_BEFORE_BEAM = 0.2
+BEAM_SHARE = 0.3
 LATEST = 0.9  # so that the bound is ready when the search ends
 
 
@@ -38,11 +40,16 @@ class BoundWorker:
         proposes = follows_clock(settings) and suits(instance, parse_objective(objective))
 
         def work() -> Bound:
-            latest, steps = now + LATEST * seconds, 0 if brief else DEFAULT_STEPS
-            budget = Budget(latest, (SHARE_BEFORE_BEAM if proposes else WORK_SHARE) * seconds, self._stop)
+            latest = now + LATEST * seconds
+            steps = 0 if brief else DEFAULT_STEPS
+            budget = Budget(
+                deadline=latest, seconds=(SHARE_BEFORE_BEAM if proposes else WORK_SHARE) * seconds, stop=self._stop
+            )
             self._bound = bound = prove(instance, objective, steps=steps, budget=budget, preview=self._preview)
             if proposes and bound.dual:
-                for sequences in proposals(bound.dual, Budget(latest, BEAM_SHARE * seconds, self._stop)):
+                for sequences in proposals(
+                    bound.dual, Budget(deadline=latest, seconds=BEAM_SHARE * seconds, stop=self._stop)
+                ):
                     self.proposal = sequences
             return bound
 

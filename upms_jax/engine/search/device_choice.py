@@ -21,7 +21,8 @@ from upms_jax.runtime.hardware import processor
 from upms_jax.runtime.hosts import process_count
 
 # A trial compiles for both kinds of device, so it pays only before a run of some minutes on the CPU.
-LONG_SECONDS, LONG_EVALUATIONS = 120, 10**8
+LONG_SECONDS = 120
+LONG_EVALUATIONS = 10**8
 TRIAL_SECONDS = 0.5
 FEW_MEMBERS = 256  # too few to occupy an accelerator, whatever the method
 MANY_MEMBERS = 12_000  # from which a GPU should pay, by the estimate in docs/clusters.md
@@ -72,9 +73,11 @@ def choose_between(runs: Sequence[Run], accelerators: list[jax.Device], cpus: li
     work = compile_key(run), settings.method, settings.rule, len(runs)
     identity = work, describe(accelerators), describe(cpus), processor(), code_version()
     name = "trial-" + hashlib.sha256(json.dumps(identity, default=_named).encode()).hexdigest()
-    rates, when = _trials.get(name) or json.loads(read_entry(name) or "[]"), "an earlier"
+    rates = _trials.get(name) or json.loads(read_entry(name) or "[]")
+    when = "an earlier"
     if not rates and _is_long(runs, settings, cpus):
-        rates, when = [trial(runs, devices) for devices in (accelerators, cpus)], "a"
+        rates = [trial(runs, devices) for devices in (accelerators, cpus)]
+        when = "a"
         _trials[name] = rates
         write_entry(name, json.dumps(rates).encode())
     if rates:
@@ -96,7 +99,8 @@ def trial(runs: Sequence[Run], devices: Sequence[jax.Device]) -> float:
     except TooLarge:
         return 0.0
     islands.advance(0, 2, None)  # the first call is slow, and generation 0 does little
-    began, done = time.perf_counter(), 2
+    began = time.perf_counter()
+    done = 2
     while done == 2 or time.perf_counter() - began < TRIAL_SECONDS:
         count = min(done - 1, islands.longest_chunk)
         islands.advance(done, count, None)

@@ -54,7 +54,8 @@ def launch(
 
 
 def _search(batch: list[ActiveRun], devices: list[jax.Device], started: float, interruption: Event) -> list[Result]:
-    first, settings = batch[0], batch[0].task.settings
+    first = batch[0]
+    settings = batch[0].task.settings
     if is_unbudgeted(first.run.settings):
         started = time.monotonic()  # the default limit is for the search alone
     deadline = None if settings.time_limit is None else started - first.spent + settings.time_limit

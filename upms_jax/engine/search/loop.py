@@ -42,9 +42,14 @@ class Loop:
         bound_worker: BoundWorker | None,
         interruption: Event,
     ) -> None:
-        self.islands, self.runs, self.bound_worker, self.interruption = islands, runs, bound_worker, interruption
-        self.first, self.started = runs[0], started - runs[0].spent
-        self.settings, stored = self.first.task.settings, self.first.stored
+        self.islands = islands
+        self.runs = runs
+        self.bound_worker = bound_worker
+        self.interruption = interruption
+        self.first = runs[0]
+        self.started = started - runs[0].spent
+        self.settings = self.first.task.settings
+        stored = self.first.stored
         self.limit_is_default = is_unbudgeted(self.first.run.settings)
         self.steps = stored.steps if stored else 0  # generations done, counting generation 0
         self.last_step = math.inf if self.settings.generations is None else self.settings.generations + 1
@@ -54,7 +59,8 @@ class Loop:
             self.budget.progress = stored.progress
         elif self.first.initial is not None:
             self.budget.progress = WARM_PROGRESS
-        self.seconds, self.saved_at = 0.0, time.monotonic()
+        self.seconds = 0.0
+        self.saved_at = time.monotonic()
         self.optimum: float | None = None
         self.proposal: list[list[int]] | None = None  # the last that was taken from the bound's worker
 
@@ -116,7 +122,8 @@ class Loop:
         return None
 
     def _advance(self, count: int, slope: float) -> None:
-        began, before = time.monotonic(), self.islands.state
+        began = time.monotonic()
+        before = self.islands.state
         progress = self.budget.progress_by_generation(count, slope) if follows_clock(self.settings) else None
         logs = self.islands.advance(self.steps, count, progress)
         seconds = time.monotonic() - began
@@ -127,7 +134,8 @@ class Loop:
         stop = self.first.records.first_stop(self.steps, self.steps + count - 1, self.optimum)
         if stop and stop[0] < self.steps + count - 1:
             # Run the chunk again up to that generation, so that the outcome does not depend on chunk lengths.
-            count, self.islands.state = stop[0] + 1 - self.steps, before
+            count = stop[0] + 1 - self.steps
+            self.islands.state = before
             self.islands.advance(self.steps, count, None if progress is None else progress[:count])
             self.first.records.forget_after(stop[0])
         self.steps += count
@@ -135,9 +143,11 @@ class Loop:
 
     def _take_in(self, proposal: list[list[int]] | None) -> None:
         """Offer the first host's proposal to the population."""
-        task, self.proposal = self.first.task, proposal
+        task = self.first.task
+        self.proposal = proposal
         sequences = hosts.first_lists(proposal, task.instance.n_machines, task.instance.n_jobs)
-        schedule, best = check(task.instance, sequences, task.ticks.objective.text), self.first.records.best
+        schedule = check(task.instance, sequences, task.ticks.objective.text)
+        best = self.first.records.best
         improves = (schedule.overrun, schedule.value) < (best.overrun, best.value)
         state = self.islands.method.with_newcomer(task, self.islands.fetch(self.islands.state)[0], schedule, improves)
         if state is not None:
@@ -148,7 +158,8 @@ class Loop:
         worth_it = not follows_clock(self.settings) or time_left > 5 + 3 * self.islands.compile_seconds
         revised = self.islands.method.resized(self.islands.tasks[0], self.islands.fetch(self.islands.state)[0])
         if revised is not None and hosts.gather([worth_it])[0, 0]:
-            began, program = time.monotonic(), self.islands.compile([revised])
+            began = time.monotonic()
+            program = self.islands.compile([revised])
             with suppress(TooLarge):  # then the search goes on in the arrays that it has
                 require_room_for_program(self.islands, program.working_bytes)
                 self.islands.load([revised], program)
@@ -161,7 +172,8 @@ class Loop:
         self._finish(np.flatnonzero(stopped).tolist(), "callback")
 
     def _progress(self, active: ActiveRun) -> Progress:
-        now, best = time.monotonic(), active.records.best
+        now = time.monotonic()
+        best = active.records.best
         if active.initial is not None and (active.initial.overrun, active.initial.value) < (best.overrun, best.value):
             best = best._replace(value=active.initial.value, overrun=active.initial.overrun)
         bound = self.bound_worker.so_far() if self.bound_worker else None
@@ -234,7 +246,8 @@ class Loop:
 
     def _on_compiling(self, reason: str) -> list[str]:
         """A note, if compiling took more of the user's time limit than the search got."""
-        compiling, limit = self.islands.compile_seconds, self.settings.time_limit
+        compiling = self.islands.compile_seconds
+        limit = self.settings.time_limit
         if reason != "time" or self.limit_is_default or not self.islands.program.new or compiling <= self.seconds:
             return []
         where = "" if keeps_programs() else " in this process"

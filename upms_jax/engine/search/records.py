@@ -39,8 +39,8 @@ class Records:
     def improvement(self, row: list[int]) -> Improvement:
         overrun = _plain(from_rank(row[1]) / self.ticks.scale)
         if "objective" in self.settings.functions:
-            return Improvement(row[0], from_key(row[2]), overrun)
-        return Improvement(row[0], _plain(from_rank(row[2]) / self.ticks.value_scale), overrun)
+            return Improvement(generation=row[0], value=from_key(row[2]), overrun=overrun)
+        return Improvement(generation=row[0], value=_plain(from_rank(row[2]) / self.ticks.value_scale), overrun=overrun)
 
     @property
     def best(self) -> Improvement:
@@ -62,7 +62,8 @@ class Records:
 
     def first_stop(self, since: int, latest: int, optimum: float | None) -> tuple[int, str] | None:
         """The first of the generations `since` to `latest` at which the run should have stopped, and why."""
-        stall, stalled = self.settings.stall, None
+        stall = self.settings.stall
+        stalled = None
         if stall is not None:
             bests = [row[0] for row in self.rows] + [latest + 1]
             ends = (a + stall for a, b in itertools.pairwise(bests) if b > max(a + stall, since))
@@ -79,13 +80,15 @@ class Records:
         """Each strict improvement, from the warm start if that was better, ending on the checker's numbers."""
         points = [self.improvement(row) for row in self.rows]
         if initial is not None:
-            points.insert(0, Improvement(0, initial.value, initial.overrun))
+            points.insert(0, Improvement(generation=0, value=initial.value, overrun=initial.overrun))
         history: list[Improvement] = []
         for point in (point for point in points if math.isfinite(point.value)):  # a user's objective may give NaN
             if not history or (point.overrun, point.value) < (history[-1].overrun, history[-1].value):
                 history = history[:-1] if history and history[-1].generation == point.generation else history
                 history.append(point)
-        last = Improvement(history.pop().generation if history else 0, final.value, final.overrun)
+        last = Improvement(
+            generation=history.pop().generation if history else 0, value=final.value, overrun=final.overrun
+        )
         return [*(p for p in history if (p.overrun, p.value) > (last.overrun, last.value)), last]
 
     def seconds_of(self, history: list[Improvement]) -> list[float]:

@@ -42,7 +42,8 @@ def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: 
     at_even_pace = [stored.search_seconds * (row[0] + 1) / stored.steps for row in records.rows]
     records.seconds = np.array(stored.arrays.get(_SECONDS, at_even_pace), float).tolist()
 
-    old, new = stored.arrays.get(_SCALES), _scales(task.ticks)
+    old = stored.arrays.get(_SCALES)
+    new = _scales(task.ticks)
     if old is None:  # the first files of format 1 do not say
         old = _first_scales(method, task, state, records.rows[-1])
     if np.array_equal(old, new) or "objective" in task.settings.functions:

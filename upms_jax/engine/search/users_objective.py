@@ -20,7 +20,8 @@ from upms_jax.runtime.user_code import UserFunction
 def scored_by(function: UserFunction, task: Task, schedule: Schedule) -> Schedule:
     """`schedule` with the function as its objective. As on the device, the value is a float32."""
     instance, ticks, _ = task
-    rows, machine = {row.job: row for row in schedule.rows}, {name: k for k, name in enumerate(instance.machines)}
+    rows = {row.job: row for row in schedule.rows}
+    machine = {name: k for k, name in enumerate(instance.machines)}
     machines = np.array([machine[rows[job].machine] for job in instance.jobs], np.int32)
     times = np.array([rows[job][2:] for job in instance.jobs], float).T
     times = np.rint(times * ticks.scale).astype(np.int32) if ticks.exact else times.astype(np.float32)

@@ -35,10 +35,12 @@ def decode(
     """
     if not isinstance(instance, Instance):
         raise InputError("decode needs an Instance. For a prepared problem, simulate gives the times.")
-    order, objective = np.asarray(chromosome), instance.resolve_objective(objective)
+    order = np.asarray(chromosome)
+    objective = instance.resolve_objective(objective)
     if order.ndim != 1 or not np.array_equal(np.sort(order), np.arange(instance.n_jobs)):
         raise InputError(f"The chromosome is not a permutation. Use each of 0 to {instance.n_jobs - 1} once.")
-    ticks, order = to_ticks(instance, objective, for_search=False, every_field=callable(rule)), order.astype(np.int32)
+    ticks = to_ticks(instance, objective, for_search=False, every_field=callable(rule))
+    order = order.astype(np.int32)
     if callable(rule):
         from upms_jax.evaluator.decoder import Decoder
 

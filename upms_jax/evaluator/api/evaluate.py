@@ -126,13 +126,14 @@ def _source(instance: Instance | Problem, rule: str | Rule, objective: str | Non
     start_jax()
     if isinstance(instance, Problem):
         instance = _checked_problem(instance, rule, objective)
-        return _Source(instance._ticks, instance, {})
+        return _Source(ticks=instance._ticks, tables=instance, placed={})
     if not isinstance(instance, Instance):
         raise InputError("Give an Instance, or a problem from upms_jax.prepare. A list of instances needs prepare.")
     if not callable(rule):
         require_rule(instance, rule)
     name = None if callable(rule) or timed else rule
-    known, key = _sources.setdefault(instance, {}), (name, objective, timed)
+    known = _sources.setdefault(instance, {})
+    key = (name, objective, timed)
     if not isinstance(objective, str | None) or key not in known:
         wanted = MAKESPAN.name if timed else instance.resolve_objective(objective)
         ticks = to_ticks(instance, wanted, for_search=False, every_field=name is None)
@@ -142,7 +143,7 @@ def _source(instance: Instance | Problem, rule: str | Rule, objective: str | Non
         else:
             (ticks,) = with_lookups([ticks])
             tables = jax.tree.map(lambda x: x[0], Problem(stacked([ticks])))
-        known[key] = _Source(ticks, tables, {})
+        known[key] = _Source(ticks=ticks, tables=tables, placed={})
     return known[key]
 
 
@@ -171,9 +172,12 @@ def _run(
     rule: str | Rule,
     objective: ObjectiveFunction | None,
 ) -> Output:
-    ticks, tables = source.ticks, source.tables
+    ticks = source.ticks
+    tables = source.tables
     if ticks.processing.ndim > 2:
-        return jax.vmap(lambda p: _run(_Source(p._ticks, p, {}), timed, population, machines, rule, objective))(tables)
+        return jax.vmap(
+            lambda p: _run(_Source(ticks=p._ticks, tables=p, placed={}), timed, population, machines, rule, objective)
+        )(tables)
     rows = as_population(population, len(ticks.processing))
     members = Members(rows, None if machines is None else as_machines(machines, len(rows), ticks.eligible))
     program = Program(
@@ -200,21 +204,26 @@ def _run(
 
 
 def _with_traced_functions(program: Program, tables: PackedTables | Problem) -> tuple[Program, Shared]:
-    rule, objective, shared = program.rule, program.objective, Shared(tables, [], [])
+    shared = Shared(tables=tables, rule=[], objective=[])
+    objective = program.objective
+    rule = program.rule
     if isinstance(tables, PackedTables):
         return program, shared
     ticks = tables._ticks
 
     def problem_and_timing() -> tuple[Problem, Timing]:
-        option, jobs = _any_option(ticks), len(ticks.processing)
+        option = _any_option(ticks)
+        jobs = len(ticks.processing)
         return tables, Timing._make(jax.ShapeDtypeStruct((jobs,), getattr(option, f).dtype) for f in Timing._fields)
 
     if callable(rule):
         traced, constants = trace(rule, "rule", _any_option(ticks))
-        program, shared = dataclasses.replace(program, rule=traced), shared._replace(rule=constants)
+        program = dataclasses.replace(program, rule=traced)
+        shared = shared._replace(rule=constants)
     if callable(objective):
         traced, constants = trace(objective, "objective", *problem_and_timing())
-        program, shared = dataclasses.replace(program, objective=traced), shared._replace(objective=constants)
+        program = dataclasses.replace(program, objective=traced)
+        shared = shared._replace(objective=constants)
     return program, shared
 
 
@@ -230,7 +239,8 @@ def _run_checked(
     program: Program, shared: Shared, members: Members, placed: dict[Mesh | None, PackedTables | Problem]
 ) -> Output:
     """Run concrete arrays on as many devices as pay, and refuse a row that is no permutation."""
-    rows, (count, jobs) = members.population, members.population.shape
+    rows = members.population
+    count, jobs = members.population.shape
     committed = isinstance(rows, jax.Array) and rows.committed
     home = next(iter(rows.devices())) if committed else None
     platform = home.platform if home else program.platform

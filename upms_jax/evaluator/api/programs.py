@@ -89,7 +89,8 @@ class Program:
         objective = (
             self.objective.closed_over(shared.objective) if isinstance(self.objective, Traced) else self.objective
         )
-        decoder, problem = Decoder(rule, objective=objective), shared.tables
+        decoder = Decoder(rule, objective=objective)
+        problem = shared.tables
         if isinstance(problem, PackedTables):
             return self._scores(decoder.rank(problem, order, self.platform))
         ticks = problem._ticks

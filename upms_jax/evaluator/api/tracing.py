@@ -43,7 +43,7 @@ def trace(function: Callable[..., ArrayLike], role: str, *examples: PyTree) -> t
     """`function` as it is now, for arguments like `examples`, and the arrays that it closes over."""
     closed = jax.make_jaxpr(lambda *given: one_number(function(*given), role, function))(*examples)
     key = _operations(closed.jaxpr)
-    return Traced(key, hash(key), closed.jaxpr), closed.consts
+    return Traced(key=key, digest=hash(key), jaxpr=closed.jaxpr), closed.consts
 
 
 def _operations(jaxpr: Jaxpr) -> Hashable:

@@ -19,7 +19,8 @@ Times = Int32[Array, "machine *member"]
 
 def dispatch(tables: PackedTables, steps: Steps, chromosome: Integer[Array, "job *member"], platform: str) -> Machines:
     def step(state: Machines, turn: tuple[Int32[Array, ""], Integer[Array, "*member"]]) -> tuple[Machines, None]:
-        apart, job = separately(platform, turn[0]), turn[1][None]
+        apart = separately(platform, turn[0])
+        job = turn[1][None]
         return append(tables, state, job, *_choose(tables, steps, state, job, apart), apart), None
 
     start = varying_like(unused(tables, chromosome.shape[1:]), (tables, chromosome))
@@ -74,7 +75,9 @@ def _step_by_family(
     tables: PackedTables, steps: Steps, state: Machines, job: Integer[Array, "1 *member"], apart: Apart
 ) -> Step:
     assert steps.setup is not None
-    machines, before, classes = numbered(state.last), state.last.astype(jnp.int32), tables.classes
+    machines = numbered(state.last)
+    before = state.last.astype(jnp.int32)
+    classes = tables.classes
     first = before == classes
     step = apart(look_up, steps.table, (job.astype(jnp.int32) * len(machines) + machines) * 2 + first.astype(jnp.int32))
     row = (0 if len(steps.setup) == 1 else machines * classes) + jnp.where(first, 0, before)

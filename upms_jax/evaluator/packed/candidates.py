@@ -31,14 +31,17 @@ class _Cursor(NamedTuple):
 def dispatch(
     tables: PackedTables, steps: CandidateSteps, chromosome: Integer[Array, "job *member"], platform: str
 ) -> Machines:
-    m, bits = tables.available.size, tables.machine_bits
-    shape, members = (1, *chromosome.shape[1:]), chromosome.size // len(chromosome)
+    m = tables.available.size
+    bits = tables.machine_bits
+    shape = (1, *chromosome.shape[1:])
+    members = chromosome.size // len(chromosome)
 
     entry_type = index_type(steps.table.size - 1)
     genes = separately(platform, tables.horizon)(jnp.ravel, chromosome)
 
     def turn(carry: tuple[Machines, _Cursor], number: Int32[Array, ""]) -> tuple[tuple[Machines, _Cursor], None]:
-        (state, cursor), apart = carry, separately(platform, number)
+        state, cursor = carry
+        apart = separately(platform, number)
         job = apart(look_up, genes, cursor.gene)
         row = job.astype(jnp.int32) * steps.most_groups + cursor.group
         group = apart(look_up, steps.groups, row)
@@ -54,7 +57,9 @@ def dispatch(
         done = (group >= 0) & (cursor.gene < chromosome.size)
         machine = apart(lambda: jnp.where(done, best & (1 << bits) - 1, m).astype(index_type(m)))
         cursor = _Cursor(
-            jnp.where(done, cursor.gene + members, cursor.gene), jnp.where(group < 0, cursor.group + 1, 0), best
+            gene=jnp.where(done, cursor.gene + members, cursor.gene),
+            group=jnp.where(group < 0, cursor.group + 1, 0),
+            best=best,
         )
         return (
             append(tables, state, job, machine, state.free + (best >> bits).astype(state.free.dtype), apart),
@@ -64,7 +69,9 @@ def dispatch(
     zeros = jnp.zeros(shape, jnp.int32)
     start = (
         unused(tables, shape[1:]),
-        _Cursor(jnp.arange(members, dtype=jnp.int32).reshape(shape), zeros, zeros.astype(steps.table.dtype)),
+        _Cursor(
+            gene=jnp.arange(members, dtype=jnp.int32).reshape(shape), group=zeros, best=zeros.astype(steps.table.dtype)
+        ),
     )
     with jax.named_scope("dispatch"):
         turns = jnp.arange(steps.turns, dtype=jnp.int32)

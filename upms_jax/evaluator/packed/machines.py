@@ -39,7 +39,8 @@ def append(
     apart: Apart,
 ) -> Machines:
     """Put the job on its machine, where it has this `end`. Nothing changes if `machine` is the number of machines."""
-    here, weighted = numbered(end, machine.dtype) == machine, state.weighted
+    here = numbered(end, machine.dtype) == machine
+    weighted = state.weighted
     if tables.weight is not None:
         time = total(jnp.where(here, end, 0)).astype(jnp.int32)
         if tables.due is not None:
@@ -47,7 +48,7 @@ def append(
         weighted += jnp.where(machine < len(end), apart(look_up, tables.weight, job) * time, 0)
     last = job.astype(state.last.dtype) if tables.setup_class is None else apart(look_up, tables.setup_class, job)
     # Selects rather than scatters: a scatter stops XLA from fusing the loop.
-    return Machines(jnp.where(here, last, state.last), jnp.where(here, end, state.free), weighted)
+    return Machines(last=jnp.where(here, last, state.last), free=jnp.where(here, end, state.free), weighted=weighted)
 
 
 def rank(tables: PackedTables, state: Machines) -> Rank:
@@ -60,4 +61,4 @@ def rank(tables: PackedTables, state: Machines) -> Rank:
     }
     (value,) = (terms[term]() for term in tables.objective.terms)
     tie_break = most(completion) if tables.objective.ties_by_makespan else jnp.zeros_like(value)
-    return Rank(total(jnp.maximum(completion - tables.horizon, 0))[0], value[0], tie_break[0])
+    return Rank(overrun=total(jnp.maximum(completion - tables.horizon, 0))[0], value=value[0], tie_break=tie_break[0])

@@ -15,7 +15,8 @@ def undominated(ticks: Ticks) -> Bool[np.ndarray, "job machine"]:
     """
     kept = ticks.eligible
     while True:
-        best, worst = np.where(kept, ticks.initial_setup, NEVER), np.where(kept, ticks.initial_setup, NEVER)
+        best = np.where(kept, ticks.initial_setup, NEVER)
+        worst = np.where(kept, ticks.initial_setup, NEVER)
         for k in range(kept.shape[1]):
             jobs = np.flatnonzero(kept[:, k])
             classes, column = np.unique(ticks.setup_class[jobs], return_inverse=True)

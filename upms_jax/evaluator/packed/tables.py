@@ -78,7 +78,8 @@ def build_tables(
     batch: Sequence[Ticks], rule: str, fallback: str = "completion", *, prune: bool = True
 ) -> PackedTables:
     """The tables of instances of one shape, as NumPy arrays with one more leading axis."""
-    (n, m), objective = batch[0].eligible.shape, batch[0].objective
+    n, m = batch[0].eligible.shape
+    objective = batch[0].objective
     packs = all(t.longest < NEVER >> _bits(m) for t in batch)
     largest = max(int(t.processing.max()) + int(max(t.setup.max(), t.initial_setup.max())) for t in batch)
     prunable = rule == "processing" and batch[0].release is None and packs and m > 1 and n * m >= PRUNED_PAIRS
@@ -122,8 +123,10 @@ def _steps(ticks: Ticks, rule: str, fallback: str, dtype: type[np.integer]) -> S
 
 def _candidate_steps(batch: Sequence[Ticks], largest: int) -> list[CandidateSteps] | None:
     """None if trying every machine is quicker, or if a table by family would be too large."""
-    (n, m), classes = batch[0].eligible.shape, batch[0].setup.shape[1]
-    kept, bits = np.stack([undominated(ticks) for ticks in batch]), _bits(m)
+    n, m = batch[0].eligible.shape
+    classes = batch[0].setup.shape[1]
+    kept = np.stack([undominated(ticks) for ticks in batch])
+    bits = _bits(m)
     counts = kept.sum(axis=2)
 
     def turns(width: int) -> int:
@@ -141,7 +144,8 @@ def _candidate_steps(batch: Sequence[Ticks], largest: int) -> list[CandidateStep
 
     def build(ticks: Ticks, machines: Bool[np.ndarray, "job machine"]) -> CandidateSteps:
         # Spare slots repeat the job's last candidate.
-        count, jobs = machines.sum(axis=1, keepdims=True), np.arange(n)
+        count = machines.sum(axis=1, keepdims=True)
+        jobs = np.arange(n)
         slots = np.minimum(np.arange(most_groups * width), count - 1)
         candidates = np.take_along_axis(np.argsort(~machines, axis=1, kind="stable"), slots, axis=1)
         table = np.empty((*slots.shape, classes + 1), _type_for(largest << bits | m))
@@ -152,7 +156,11 @@ def _candidate_steps(batch: Sequence[Ticks], largest: int) -> list[CandidateStep
         words -= (width * np.arange(1, most_groups + 1) < count) * 2**31
         # Similar instances get the same number of turns, and so share compiled code.
         return CandidateSteps(
-            padded(table), padded(words.astype(np.int32)), width, most_groups, -(-turns(width) // 4) * 4
+            table=padded(table),
+            groups=padded(words.astype(np.int32)),
+            width=width,
+            most_groups=most_groups,
+            turns=-(-turns(width) // 4) * 4,
         )
 
     return list(map(build, batch, kept))

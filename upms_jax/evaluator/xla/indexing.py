@@ -57,7 +57,8 @@ def put(
 
 def padded(*tables: Shaped[AnyArray, "..."]) -> Shaped[AnyArray, " entry"]:
     """The tables in one flat array. A small one is filled up to a power of two, which `look_up` reads faster."""
-    size, start = sum(table.size for table in tables), 0
+    size = sum(table.size for table in tables)
+    start = 0
     size = 1 << (size - 1).bit_length() if size <= 2**20 else size
     if tables[0].size == size:
         return tables[0].ravel()

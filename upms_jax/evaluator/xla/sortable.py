@@ -10,7 +10,8 @@ def to_sortable(number: Shaped[Array, "*shape"]) -> Integer[Array, "*shape"]:
     if not jnp.issubdtype(number.dtype, jnp.floating):
         return number.astype(jnp.int32) if number.dtype.itemsize < 4 else number
     number, kind = (number, jnp.int64) if number.dtype.itemsize == 8 else (number.astype(jnp.float32), jnp.int32)
-    bits, most = lax.bitcast_convert_type(number, kind), jnp.iinfo(kind).max
+    bits = lax.bitcast_convert_type(number, kind)
+    most = jnp.iinfo(kind).max
     return jnp.where(jnp.isnan(number), most - 1, jnp.where(bits < 0, -(bits & most), bits))
 
 

@@ -58,7 +58,8 @@ class Table:
 
     def __getitem__(self, index: Any) -> Shaped[Array, "..."]:
         parts = index if isinstance(index, tuple) else (index,)
-        known, key = vars(self)["_known"], tuple(map(_identity, parts))
+        known = vars(self)["_known"]
+        key = tuple(map(_identity, parts))
         if self.turn is None:
             return self._read(parts)
         if key not in known:

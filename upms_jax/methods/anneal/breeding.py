@@ -21,9 +21,12 @@ def crossover(ours: Jobs, theirs: Jobs, bits: UInt32[Array, ""], capacity: int) 
 
     The same stretch of each of their sequences keeps its positions, and the other jobs keep our machines and order.
     """
-    (machines, length), sizes = ours.shape, (theirs != 0).sum(axis=1, keepdims=True, dtype=jnp.int32)
+    machines, length = ours.shape
+    sizes = (theirs != 0).sum(axis=1, keepdims=True, dtype=jnp.int32)
     cuts = [(half & 0xFFFF).astype(jnp.int32) * (sizes + 1) >> 16 for half in (bits, bits >> 16)]
-    begin, end, position = jnp.minimum(*cuts), jnp.maximum(*cuts), jnp.arange(length, dtype=jnp.int32)[None]
+    begin = jnp.minimum(*cuts)
+    end = jnp.maximum(*cuts)
+    position = jnp.arange(length, dtype=jnp.int32)[None]
     taken = (begin <= position) & (position < end)
     by_job = put(jnp.zeros(capacity, bool), theirs.astype(jnp.int32).ravel(), taken.ravel())
     kept = (ours != 0) & ~at(by_job, ours.astype(jnp.int32))
@@ -55,7 +58,8 @@ def survivors(
 
     A schedule is crowded if a member that is ahead of it lies within the `radius`, or if such members fill its niche.
     """
-    numbers, niche_size = jnp.arange(len(parents.jobs), dtype=jnp.int32), (parameters.niche_eighths * size + 7) >> 3
+    numbers = jnp.arange(len(parents.jobs), dtype=jnp.int32)
+    niche_size = (parameters.niche_eighths * size + 7) >> 3
     links = each(lambda jobs: predecessors(jobs, capacity), parents.jobs, platform)
 
     def survivor(number: Scalar) -> Member:
@@ -63,7 +67,8 @@ def survivors(
 
         def crowded(one: Member, own_links: UInt16[Array, " job"], ahead_on_ties: Scalar) -> Bool[Array, ""]:
             """The first `ahead_on_ties` members are ahead of it even if they rank the same."""
-            better, no_worse = outranks(parents.rank, one.rank), ~outranks(one.rank, parents.rank)
+            better = outranks(parents.rank, one.rank)
+            no_worse = ~outranks(one.rank, parents.rank)
             ahead = jnp.where(numbers < ahead_on_ties, no_worse, better) & (numbers != number) & (numbers < size)
             near = (links != own_links[None]).sum(axis=1, dtype=jnp.int32) < radius
             in_niche = ahead & (parents.niche == one.niche) & (one.niche != 0)
@@ -85,7 +90,8 @@ def offspring(
     """Each member crossed with another of the first `size`. A newcomer stays as it is."""
 
     def child(number: Scalar) -> Jobs:
-        bits, ours = fold_in(key, number), at(parents.jobs, number)
+        bits = fold_in(key, number)
+        ours = at(parents.jobs, number)
         mate = lax.rem(number + 1 + below(fold_in(bits, 0), size - 1), size)
         crosses = (number < size) & ~at(is_newcomer(parents.rank), number)
         return lax.cond(crosses, lambda: crossover(ours, at(parents.jobs, mate), bits, capacity), lambda: ours)

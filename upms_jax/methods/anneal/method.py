@@ -54,12 +54,13 @@ class Emigrant(NamedTuple):
 
 def build(tasks: Sequence[Task], platform: str, devices: int) -> "Annealer":
     """The annealer, with the neighbourhood and the parameters that suit the instance and its objective."""
-    instance, objective = tasks[0].instance, tasks[0].ticks.objective
+    instance = tasks[0].instance
+    objective = tasks[0].ticks.objective
     if ruins_and_recreates(instance, objective):
         parameters = RUIN_FOR_A_SUM if objective.terms[0].summed else RUIN_FOR_A_MAXIMUM
-        return Annealer(platform, RUIN_MOVES.name, parameters)
+        return Annealer(platform=platform, search=RUIN_MOVES.name, parameters=parameters)
     breeds = STRING_EXCHANGES.breeds and annealing_generations(instance) < LONGEST_ANNEALING
-    return Annealer(platform, EXCHANGE_MOVES.name, replace(STRING_EXCHANGES, breeds=breeds))
+    return Annealer(platform=platform, search=EXCHANGE_MOVES.name, parameters=replace(STRING_EXCHANGES, breeds=breeds))
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,9 @@ class Annealer(Method[Any, Island]):
         """The member with the lowest level. The spare rows of an island keep the level 0, and are passed over."""
         members = state.members
         lowest = lax.argmin(jnp.where(members.level > 0, members.level, jnp.inf), 0, jnp.int32)
-        return Emigrant(at(members.jobs, lowest), at(members.completion, lowest), at(members.level, lowest))
+        return Emigrant(
+            jobs=at(members.jobs, lowest), completion=at(members.completion, lowest), level=at(members.level, lowest)
+        )
 
     def migrate(
         self,
@@ -263,7 +266,7 @@ def _selected(members: Member, size: Scalar, immigrant: Emigrant, key: UInt32[Ar
     _, numbers = _numbered(members)
     selected = happens(fold_in(key, numbers), now.selection_rate)
     replaced = selected & (immigrant.level < members.level) & (numbers < size)
-    own = Emigrant(members.jobs, members.completion, members.level)
+    own = Emigrant(jobs=members.jobs, completion=members.completion, level=members.level)
     return members._replace(**jax.vmap(choose, (0, None, 0))(replaced, immigrant, own)._asdict())
 
 

@@ -18,9 +18,11 @@ RELIEF, GUIDE, SHIFTS, MEETING_RATE = range(GAIN + 1, GAIN + 5)
 # Weights of a tick, where one in a term of the objective costs 1.
 TIE_BREAK_WEIGHT = 0.02  # of the makespan
 EXCESS_WEIGHT = 0.5  # past the limits that guide the makespan and the greatest lateness
-FIRST_PENALTY, LEAST_PENALTY = 30, 10
+FIRST_PENALTY = 30
+LEAST_PENALTY = 10
 # Mending a broken rule disturbs much of a coupled schedule, so penalties are high and fall slowly.
-PENALTY_RISE, PENALTY_FALL = ONE // 64, ONE // 1024
+PENALTY_RISE = ONE // 64
+PENALTY_FALL = ONE // 1024
 
 
 class Member(NamedTuple):
@@ -41,7 +43,8 @@ def cost_weights(
     tables: SearchTables, member: Member, controls: Int32[Array, " control"], guided: Bool[Array, ""]
 ) -> CostWeights:
     """Work is worth saving, since that makes room. It can also mislead, so only `guided` members count it."""
-    objective, slope = tables.ticks.objective, tables.slope
+    objective = tables.ticks.objective
+    slope = tables.slope
     coefficients = {term: float(tables.ticks.factors[term.name]) for term in objective.terms}
     guide = share(controls[GUIDE]) * slope
     work = jnp.where(guided, guide, 0)

@@ -70,7 +70,8 @@ def with_job(
     tables: SearchTables, weights: CostWeights, so_far: CostSoFar, job: Option, active: Flags, too_early: Flags
 ) -> tuple[CostSoFar, Flags]:
     """`so_far` with one more job in the `active` schedules, and where that job breaks a rule."""
-    ticks, objective = tables.ticks, tables.ticks.objective
+    objective = tables.ticks.objective
+    ticks = tables.ticks
     as_row = jax.tree.map(lambda x: x[None] if jnp.ndim(x) else x, job)
     own = tally_of_job(as_tables(ticks), as_row)
     guide = weigh(weights.work, job.setup + job.processing)

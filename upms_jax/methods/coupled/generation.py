@@ -31,10 +31,13 @@ def anneal(
     guided: Bool[Array, ""],
 ) -> tuple[Member, Best]:
     """The member after `batches` of moves, and the island's best schedule as it then stands."""
-    relief, weights = share(controls[RELIEF]), cost_weights(tables, member, controls, guided)
+    relief = share(controls[RELIEF])
+    weights = cost_weights(tables, member, controls, guided)
     temperature = cooling.cooled(member.temperature, controls) * (tables.slope * tables.typical_step)
     bits = fold_in(key, ~jnp.arange(4))
-    window, by_setup, limit = draw_window(tables, bits[:2]), bits[2] & 1 == 1, temperature * exponential(bits[3])
+    window = draw_window(tables, bits[:2])
+    by_setup = bits[2] & 1 == 1
+    limit = temperature * exponential(bits[3])
     first = window.first_position
     order, seen, best = try_sorting(tables, weights, member.order, best, first, relief, by_setup, limit)
     prefix = jax.tree.map(lambda x: jnp.repeat(x[..., PREFIX, None], NEIGHBOURS, axis=-1), (seen.shops, seen.so_far))
@@ -42,7 +45,8 @@ def anneal(
 
     def batch(turn: Scalar, carry: tuple[Order, Array, Score, Best, Array]) -> tuple[Order, Array, Score, Best, Array]:
         order, ends, current, best, above = carry
-        move_key, acceptance_key = fold_in(key, 2 * turn), fold_in(key, 2 * turn + 1)
+        move_key = fold_in(key, 2 * turn)
+        acceptance_key = fold_in(key, 2 * turn + 1)
         moves = propose(tables, order, ends, window, controls[SHIFTS], move_key)
         shops, so_far = time_neighbours(tables, weights, order, moves, first, prefix, relief)
         scores = score(tables, weights, so_far, shops)

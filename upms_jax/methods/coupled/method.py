@@ -30,11 +30,17 @@ from upms_jax.methods.protocol import UNRANKED, IslandParameters, Method, Task, 
 from upms_jax.methods.selection import best_of, outranks
 from upms_jax.model.schedule import Schedule
 
-COOLING_SCHEDULE = CoolingSchedule(1, 0.05, 0.22, 0.02)  # temperatures are in typical steps
-RELIEF_FALLS, RELIEF_ENDS = 0.1, 0.6  # in the course of a cycle
+COOLING_SCHEDULE = CoolingSchedule(
+    first_temperature=1, cooling=0.05, first_share=0.22, last_share=0.02
+)  # temperatures are in typical steps
+# in the course of a cycle
+RELIEF_FALLS = 0.1
+RELIEF_ENDS = 0.6
 FULL_RELIEF_JOBS = 60  # a smaller plant has its relief end sooner, since fitting its jobs together is the hard part
 FIRST_GUIDE = 0.4  # the weight of work, where a tick in a term costs 1. It falls to 0 in a cycle
-FEWEST_SHIFTS, MOST_SHIFTS = 4, 16  # in a batch. With few jobs, the exchanges would repeat each other
+# in a batch. With few jobs, the exchanges would repeat each other
+FEWEST_SHIFTS = 4
+MOST_SHIFTS = 16
 MEETINGS = 4  # of each member in a cycle
 FIRST_MEETING = 0.3
 
@@ -63,8 +69,10 @@ class Coupled(Method[SearchTables, Island]):
             if initial is None
             else [completed(task.ticks, initial.sequences, initial.order)]
         )
-        orders, sizes = np.stack([_genes(start) for start in starts]), task.island_sizes
-        size, islands = sizes[0] if tuning(self.platform).side_by_side else max(sizes[0], CPU_ISLAND), len(sizes)
+        orders = np.stack([_genes(start) for start in starts])
+        sizes = task.island_sizes
+        size = sizes[0] if tuning(self.platform).side_by_side else max(sizes[0], CPU_ISLAND)
+        islands = len(sizes)
         penalties = np.full(task.ticks.setup.shape[1] + 1, FIRST_PENALTY, np.float32)
         parameters = (
             np.array(UNRANKED),
@@ -80,7 +88,8 @@ class Coupled(Method[SearchTables, Island]):
         self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
     ) -> Int32[np.ndarray, "generation control"]:
         progress, speed = cooling.cycle_progress(generations, progress)
-        n, resources = task.instance.n_jobs, task.ticks.resources
+        n = task.instance.n_jobs
+        resources = task.ticks.resources
         has_crews = resources is not None and not (resources.in_setup & resources.in_processing).all()
         relief = np.interp(progress / min(1, n / FULL_RELIEF_JOBS) ** 2, (RELIEF_FALLS, RELIEF_ENDS), (1, 0))
         meeting_rate = MEETINGS * (task.settings.migration_interval or 1) * speed / (1 - FIRST_MEETING)
@@ -101,7 +110,8 @@ class Coupled(Method[SearchTables, Island]):
         generation: Scalar,
         controls: Int32[Array, " control"],
     ) -> Island:
-        key, batches = fold_in(island.key, generation), jnp.where(generation == 0, 0, BATCHES).astype(jnp.int32)
+        key = fold_in(island.key, generation)
+        batches = jnp.where(generation == 0, 0, BATCHES).astype(jnp.int32)
         best = Best(state.best, state.best_rank)
 
         def search(numbered: tuple[Member, Scalar]) -> tuple[Member, Best]:
@@ -129,7 +139,9 @@ class Coupled(Method[SearchTables, Island]):
         controls: Int32[Array, " control"],
     ) -> Island:
         """Now and then a member meets another, or the immigrant, and takes its schedule if that ranks better."""
-        key, size, members = fold_in(island.key, ~generation), island.size, state.members
+        key = fold_in(island.key, ~generation)
+        size = island.size
+        members = state.members
         orders, ranks = (jnp.concatenate([x[None], xs]) for x, xs in zip(immigrant, members[:2], strict=True))
 
         def winner(number: Scalar) -> Scalar:
@@ -143,7 +155,8 @@ class Coupled(Method[SearchTables, Island]):
         return state._replace(members=members._replace(order=take(orders, winners), rank=take(ranks, winners)))
 
     def schedule(self, task: Task, best: Integer[np.ndarray, " position"]) -> Schedule:
-        jobs, machines = job_of(best), machine_of(best)
+        jobs = job_of(best)
+        machines = machine_of(best)
         sequences = [jobs[machines == k].tolist() for k in range(task.instance.n_machines)]
         return checked(task.instance, Dispatched(sequences, jobs.tolist()), task.ticks.objective)
 

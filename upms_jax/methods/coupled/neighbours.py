@@ -44,9 +44,11 @@ def machine_of(gene: Integer[AnyArray, "*shape"]) -> Integer[AnyArray, "*shape"]
 
 def moved(order: Order, move: Moves) -> Order:
     """`order` after one move."""
-    n, items = order.size, jnp.arange(len(move.source), dtype=jnp.int32)
+    n = order.size
+    items = jnp.arange(len(move.source), dtype=jnp.int32)
     real = move.source < n
-    source, target = jnp.where(real, move.source, 2 * n + items), jnp.where(real, move.target, 3 * n + items)
+    source = jnp.where(real, move.source, 2 * n + items)
+    target = jnp.where(real, move.target, 3 * n + items)
 
     def count(flags: Bool[Array, "item item"]) -> Int32[Array, " item"]:
         return flags.sum(axis=1, dtype=jnp.int32)
@@ -78,7 +80,8 @@ def time_neighbours(
 
     def step(carry: tuple[Scalar, Shops, CostSoFar]) -> tuple[Scalar, Shops, CostSoFar]:
         entry, shops, so_far = carry
-        gene, active = take(genes, entry), take(masks, entry) >> neighbours & 1 == 1
+        gene = take(genes, entry)
+        active = take(masks, entry) >> neighbours & 1 == 1
         shops, option, too_early = place(tables, shops, job_of(gene), machine_of(gene), active, relief)
         return take(following, entry), shops, with_job(tables, weights, so_far, option, active, too_early)[0]
 
@@ -95,11 +98,14 @@ def _merged(
     n = order.size
     bits = jnp.broadcast_to(jnp.uint32(1) << jnp.arange(moves.gene.shape[1], dtype=jnp.uint32)[None], moves.gene.shape)
     real = moves.source < n
-    sources, targets = jnp.where(real, moves.source + 1, 0).ravel(), jnp.where(real, moves.target, n + 1).ravel()
+    sources = jnp.where(real, moves.source + 1, 0).ravel()
+    targets = jnp.where(real, moves.target, n + 1).ravel()
 
     def insert(turn: Scalar, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (masks, following), item = carry, bits.size - 1 - turn
-        source, entry = take(sources, item), n + 2 + item
+        masks, following = carry
+        item = bits.size - 1 - turn
+        source = take(sources, item)
+        entry = n + 2 + item
         masks = update_at(masks, (take(masks, source) ^ take(bits.ravel(), item))[None], source, 0)
         return masks, link_in(following, take(targets, item), entry, entry)
 

@@ -43,7 +43,9 @@ def draw_window(tables: SearchTables, bits: UInt32[Array, "2"]) -> Window:
     n, m = tables.ticks.eligible.shape
     size = 2 * m << pick(bits[0], 0, (n // m).bit_length() + 1)
     first = jnp.clip(below(bits[1], n + m + size // 2) - size // 2, 0, max(0, n - m - 1))
-    return Window(first, jnp.minimum(size + m, n + m - first), jnp.maximum(first - m + 1, 0))
+    return Window(
+        first_anchor=first, size=jnp.minimum(size + m, n + m - first), first_position=jnp.maximum(first - m + 1, 0)
+    )
 
 
 def propose(
@@ -91,7 +93,8 @@ def _draw_string(
 
 def _estimates(tables: SearchTables, strings: Strings) -> Float32[Array, "partner neighbour"]:
     """What each exchange adds to setups, processing and lateness, if all other jobs kept their times."""
-    n, extent = len(tables.ticks.eligible), strings.extent
+    n = len(tables.ticks.eligible)
+    extent = strings.extent
 
     def setup(machine: Indices, previous: Indices, job: Indices, setup_class: Indices) -> Float32[Array, "..."]:
         time = changeover(tables, machine, previous, jnp.minimum(job, n - 1), jnp.maximum(setup_class, 0))
@@ -100,7 +103,9 @@ def _estimates(tables: SearchTables, strings: Strings) -> Float32[Array, "partne
 
     def cost(guest: tuple, host: tuple) -> Float32[Array, "..."]:
         """Of the strings that the index `guest` picks, in the places of those of `host`."""
-        machine, class_before, length = strings.machine[host], strings.class_before[host], extent.length[guest]
+        machine = strings.machine[host]
+        class_before = strings.class_before[host]
+        length = extent.length[guest]
         first = jnp.where(length > 0, strings.jobs[0][guest], n)
         last_class = jnp.where(length > 0, extent.last_class[guest], class_before)
         work = read(extent.times, jnp.arange(STRINGS, dtype=jnp.int32)[guest], machine)
@@ -114,10 +119,13 @@ def _estimates(tables: SearchTables, strings: Strings) -> Float32[Array, "partne
     def fits(guest: tuple, host: tuple) -> Bool[Array, "..."]:
         return (extent.earliest[guest] <= strings.positions[0][host]) & (strings.anchor[host] < extent.latest[guest])
 
-    a, b, each = jnp.s_[None, :NEIGHBOURS], jnp.s_[NEIGHBOURS:, None], jnp.s_[:,]
+    a = jnp.s_[None, :NEIGHBOURS]
+    b = jnp.s_[NEIGHBOURS:, None]
+    each = jnp.s_[:,]
     present = unfused(lambda: cost(each, each), extent.length[0])
     # On one machine, the strings must not overlap, and an empty one must not touch the other.
-    first, gap = strings.positions[0], (extent.length[b] == 0).astype(jnp.int32)
+    first = strings.positions[0]
+    gap = (extent.length[b] == 0).astype(jnp.int32)
     apart = (extent.after[a] + gap <= first[b]) | (extent.after[b] + gap <= first[a])
     possible = (extent.length[a] > 0) & ((strings.machine[a] != strings.machine[b]) | apart) & fits(a, b) & fits(b, a)
     return jnp.where(possible, cost(a, b) + cost(b, a) - present[a] - present[b], BARRED)
@@ -126,21 +134,26 @@ def _estimates(tables: SearchTables, strings: Strings) -> Float32[Array, "partne
 def _exchanges(strings: Strings, partner: Int32[Array, " neighbour"], n: int) -> Moves:
     """Each job goes to the position of its counterpart, but stays ahead of the successors of its string."""
     own = jnp.arange(NEIGHBOURS, dtype=jnp.int32)
-    guest, host = jnp.stack([own, partner])[:, None], jnp.stack([partner, own])[:, None]
+    guest = jnp.stack([own, partner])[:, None]
+    host = jnp.stack([partner, own])[:, None]
     turn = jnp.arange(LONGEST_STRING, dtype=jnp.int32)[None, :, None]
     moves = Moves(
-        jnp.where(turn < take(strings.extent.length, guest), read(strings.positions, turn, guest), n),
-        jnp.minimum(read(strings.positions, turn, host), take(strings.extent.latest, guest)),
-        gene_of(read(strings.jobs, turn, guest), take(strings.machine, host)),
+        source=jnp.where(turn < take(strings.extent.length, guest), read(strings.positions, turn, guest), n),
+        target=jnp.minimum(read(strings.positions, turn, host), take(strings.extent.latest, guest)),
+        gene=gene_of(read(strings.jobs, turn, guest), take(strings.machine, host)),
     )
     return jax.tree.map(lambda x: x.reshape(-1, NEIGHBOURS), moves)
 
 
 def _shift(tables: SearchTables, order: Order, window: Window, bits: UInt32[Array, "2"]) -> Moves:
     """One job moves a short way in the order, which changes whom it waits for, and perhaps to another machine."""
-    (n, m), first = tables.ticks.eligible.shape, window.first_position
+    n, m = tables.ticks.eligible.shape
+    first = window.first_position
     source = first + below(bits[0], jnp.minimum(window.size, n - first))
-    gene, other = take(order, source), pick(bits[1], 0, m, width=15)
+    gene = take(order, source)
+    other = pick(bits[1], 0, m, width=15)
     changes = (pick(bits[1], 15, 2, width=1) == 0) & read(tables.ticks.eligible, job_of(gene), other)
     target = jnp.clip(source + pick(bits[1], 16, 4 * m + 2, width=16) - 2 * m, first, n)
-    return Moves(source[None], target[None], jnp.where(changes, gene_of(job_of(gene), other), gene)[None])
+    return Moves(
+        source=source[None], target=target[None], gene=jnp.where(changes, gene_of(job_of(gene), other), gene)[None]
+    )

@@ -51,7 +51,7 @@ def with_stops(
         blocked = (unbroken > 0) & (later != pinned) & (later + unbroken > closes) & (later < opens)
         later = jnp.where(blocked, opens, later)
         end = paused(later, jnp.where(later > start, later + processing, end))
-        return JobTimes(begin, setup_end, later, end), *next_stop(calendar, k, opens)
+        return JobTimes(begin=begin, setup_end=setup_end, start=later, end=end), *next_stop(calendar, k, opens)
 
     closes, opens = next_stop(calendar, k, jnp.where(active, times.begin, NEVER - 1).min())
     times, last, _ = lax.while_loop(is_met, wait_for_stop, (times, closes, opens))

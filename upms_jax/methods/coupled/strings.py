@@ -56,10 +56,12 @@ def find_strings(
     one_class: Bool[Array, " string"],
 ) -> Strings:
     """The strings of up to `most` jobs after each anchor. With `one_class`, they end where the setup class changes."""
-    m, n = tables.times.shape[1], order.size
+    m = tables.times.shape[1]
+    n = order.size
     following, position_of = _links(tables, order)
     genes = jnp.concatenate([gene_of(n, jnp.arange(m, dtype=jnp.int32)), order, jnp.full(1, n, jnp.int32)])
-    before, machine = job_of(take(genes, anchor)), machine_of(take(genes, anchor))
+    before = job_of(take(genes, anchor))
+    machine = machine_of(take(genes, anchor))
     first = take(following, anchor)
     first_class = take(tables.classes, job_of(take(genes, first + m)))
 
@@ -68,8 +70,10 @@ def find_strings(
         setup_class = take(tables.classes, job)
         grows = (string.length == turn) & (turn < most) & (job < n) & ~(one_class & (setup_class != first_class))
         taken = unfused(lambda: jnp.where(grows, job, n), anchor[0])
-        grows, end = taken < n, take(ends, taken)
-        string, position = string._replace(times=string.times + take(tables.times, taken)), string.after
+        grows = taken < n
+        end = take(ends, taken)
+        position = string.after
+        string = string._replace(times=string.times + take(tables.times, taken))
         if tables.deadlines is not None:
             string = string._replace(slack=jnp.minimum(string.slack, take(tables.deadlines, taken) - end))
         if tables.earliest_ends is not None:
@@ -90,7 +94,16 @@ def find_strings(
 
     zeros = jnp.zeros_like(anchor)
     no_time = jnp.zeros((anchor.size, m), jnp.float32)
-    empty = Extent(zeros, first, zeros, zeros, zeros + n, zeros + NEVER, zeros + NEVER, no_time)
+    empty = Extent(
+        length=zeros,
+        after=first,
+        last_class=zeros,
+        earliest=zeros,
+        latest=zeros + n,
+        slack=zeros + NEVER,
+        lead=zeros + NEVER,
+        times=no_time,
+    )
     extent, found = lax.scan(grow, empty, jnp.arange(LONGEST_STRING, dtype=jnp.int32))
     after = job_of(take(genes, extent.after + m))
     begins = jnp.where(before == n, take(tables.ticks.available_from, machine), take(ends, before))
@@ -100,10 +113,12 @@ def find_strings(
 
 def _links(tables: SearchTables, order: Order) -> tuple[Int32[Array, " anchor_or_end"], Int32[Array, " job_or_none"]]:
     """The position of the machine's next job after each anchor, or the end of the order, and each job's position."""
-    m, n = tables.times.shape[1], order.size
+    m = tables.times.shape[1]
+    n = order.size
 
     def link(turn: Scalar, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        (following, position_of), position = carry, n - 1 - turn
+        following, position_of = carry
+        position = n - 1 - turn
         gene = take(order, position)
         if tables.predecessors is not None:
             position_of = update_at(position_of, position[None], job_of(gene), 0)

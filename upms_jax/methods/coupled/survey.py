@@ -59,7 +59,8 @@ def survey(
     reliefs = jnp.where(schedules == EXACT, 0, relief)
 
     def step(seen: Survey, position: Scalar) -> tuple[Survey, Scalar]:
-        gene, active = take(order, position), (schedules != PREFIX) | (position < first)
+        gene = take(order, position)
+        active = (schedules != PREFIX) | (position < first)
         shops, job, too_early = place(tables, seen.shops, job_of(gene), machine_of(gene), active, reliefs)
         so_far, breaks = with_job(tables, weights, seen.so_far, job, active, too_early)
         setup_class = take(tables.classes, job.job)
@@ -114,6 +115,13 @@ def sorted_by(order: Order, times: Int32[Array, " position"]) -> Order:
 
 
 def _blank(tables: SearchTables, weights: CostWeights) -> Survey:
-    so_far, broken = no_cost(tables, SCHEDULES), jnp.zeros(weights.penalties.shape, bool)
+    so_far = no_cost(tables, SCHEDULES)
+    broken = jnp.zeros(weights.penalties.shape, bool)
     scores = Score(rank=Rank._make([so_far.tally.value.low] * 3), value=so_far.tally.value, guide=so_far.guide)
-    return Survey(empty_shops(tables, SCHEDULES), so_far, scores, broken, jnp.zeros_like(tables.ticks.setup_class))
+    return Survey(
+        shops=empty_shops(tables, SCHEDULES),
+        so_far=so_far,
+        scores=scores,
+        broken=broken,
+        times=jnp.zeros_like(tables.ticks.setup_class),
+    )

@@ -59,9 +59,11 @@ class SearchTables(NamedTuple):
 
 def build_tables(ticks: Ticks) -> SearchTables:
     """With a first axis of length 1, for the driver."""
-    setup, first = ticks.setup, ticks.initial_setup
+    setup = ticks.setup
+    first = ticks.initial_setup
     if ticks.forbidden is not None and ticks.forbidden_first is not None:
-        setup, first = np.where(ticks.forbidden, FORBIDDEN, setup), np.where(ticks.forbidden_first, FORBIDDEN, first)
+        setup = np.where(ticks.forbidden, FORBIDDEN, setup)
+        first = np.where(ticks.forbidden_first, FORBIDDEN, first)
     times = np.where(ticks.eligible, ticks.processing.astype(np.float32), BARRED)
     short_setup = np.quantile(ticks.setup[0, :: len(setup[0]) // 64 + 1], 0.2)  # many may be huge, to forbid them
     step = max(1.0, float(times.min(axis=1).mean() + short_setup))
@@ -72,17 +74,17 @@ def build_tables(ticks: Ticks) -> SearchTables:
     forbidden = None if ticks.forbidden is None else shape_only  # the scores ask only whether there are any
     predecessors, successors = _relatives(ticks)
     tables = SearchTables(
-        replace(ticks, setup=shape_only, forbidden=forbidden, resources=None),
-        np.concatenate([setup.transpose(0, 2, 1).ravel(), first.ravel()]),
-        _pools(ticks),
-        _with_none(times, 0),
-        _with_none(ticks.setup_class, -1),
-        _with_none(np.min(limits, axis=0), NEVER) if limits else None,
-        None if ticks.release is None else _with_none(ticks.release + ticks.processing, -NEVER),
-        predecessors,
-        successors,
-        np.float32(step),
-        np.float32(np.mean([_slope(ticks, term, step) for term in ticks.objective.terms])),
+        ticks=replace(ticks, setup=shape_only, forbidden=forbidden, resources=None),
+        changeovers=np.concatenate([setup.transpose(0, 2, 1).ravel(), first.ravel()]),
+        pools=_pools(ticks),
+        times=_with_none(times, 0),
+        classes=_with_none(ticks.setup_class, -1),
+        deadlines=_with_none(np.min(limits, axis=0), NEVER) if limits else None,
+        earliest_ends=None if ticks.release is None else _with_none(ticks.release + ticks.processing, -NEVER),
+        predecessors=predecessors,
+        successors=successors,
+        typical_step=np.float32(step),
+        slope=np.float32(np.mean([_slope(ticks, term, step) for term in ticks.objective.terms])),
     )
     return jax.tree.map(lambda x: np.asarray(x, np.int32 if type(x) is int else None)[None], tables)
 
@@ -102,7 +104,8 @@ def _pools(ticks: Ticks) -> Pools:
         return Pools(None, None, None)
     by_machine = np.broadcast_to(resources.demand, (*ticks.eligible.shape, resources.used.shape[1]))
     resources = resources._replace(demand=by_machine * ticks.eligible[:, :, None])
-    in_setup, in_processing = resources.in_setup, resources.in_processing
+    in_setup = resources.in_setup
+    in_processing = resources.in_processing
     return Pools(*(_pool(resources, kind) for kind in (~in_processing, ~in_setup, in_setup & in_processing)))
 
 
@@ -112,12 +115,19 @@ def _pool(resources: Resources, kind: np.ndarray) -> Pool | None:
     sizes = capacity[resources.used] * resources.demand.any(axis=1)
     if not sizes.any():
         return None
-    jobs, first_unit, slots = np.arange(len(sizes)), np.cumsum(capacity, dtype=np.int32) - capacity, []
+    jobs = np.arange(len(sizes))
+    first_unit = np.cumsum(capacity, dtype=np.int32) - capacity
+    slots = []
     for column in np.argsort(-sizes, axis=1, kind="stable").T[: (sizes > 0).sum(axis=1).max()]:
         size = sizes[jobs, column]
         demand = resources.demand[jobs, :, column] * (size > 0)[:, None]
         slots.append(
-            Slot(first_unit[resources.used[jobs, column]], size, demand, np.arange(size.max(), dtype=np.int32))
+            Slot(
+                first_unit=first_unit[resources.used[jobs, column]],
+                capacity=size,
+                demand=demand,
+                places=np.arange(size.max(), dtype=np.int32),
+            )
         )
     units = [row[:count] for row, count in zip(resources.units, capacity, strict=True)]
     return Pool(np.concatenate([*units, np.zeros(2 * sizes.max(), np.int32)]), tuple(slots))
@@ -129,7 +139,8 @@ def _relatives(ticks: Ticks) -> tuple[Int32[np.ndarray, "job _"], Int32[np.ndarr
     earlier = ticks.predecessors.jobs
     n = len(earlier)
     real = earlier != np.arange(n)[:, None]
-    successors, count = np.full((n, MOST_RELATIVES), n, np.int32), np.zeros(n, int)
+    successors = np.full((n, MOST_RELATIVES), n, np.int32)
+    count = np.zeros(n, int)
     for job, predecessor in zip(real.nonzero()[0], earlier[real], strict=True):
         if count[predecessor] < MOST_RELATIVES:
             successors[predecessor, count[predecessor]] = job

@@ -36,9 +36,15 @@ class Shops(NamedTuple):
 
 
 def empty_shops(tables: SearchTables, count: int) -> Shops:
-    n, available = len(tables.ticks.eligible), tables.ticks.available_from
+    n = len(tables.ticks.eligible)
+    available = tables.ticks.available_from
     ends = jnp.where(jnp.arange(n + 1) < n, jnp.int32(NEVER), 0)
-    one = Shops(jnp.full_like(available, -1), available, ends, tuple(pool and pool.units for pool in tables.pools))
+    one = Shops(
+        previous=jnp.full_like(available, -1),
+        free=available,
+        ends=ends,
+        units=tuple(pool and pool.units for pool in tables.pools),
+    )
     return jax.tree.map(lambda x: jnp.broadcast_to(x[:, None], (len(x), count)), one)
 
 
@@ -58,12 +64,15 @@ def place(
     `relief` is the share of a wait for a crew or an operator that is waived: at 0 the times are exact. The option lacks
     `previous` and `free`, which no term reads.
     """
-    ticks, (crews, operators, tools) = tables.ticks, tables.pools
+    ticks = tables.ticks
+    crews, operators, tools = tables.pools
 
     def entry(table: Array | None, default: int) -> Scalar:
         return jnp.int32(default) if table is None else read(table, *(job, machine)[: table.ndim])
 
-    setup_class, processing, release = entry(ticks.setup_class, 0), entry(ticks.processing, 0), entry(ticks.release, 0)
+    setup_class = entry(ticks.setup_class, 0)
+    processing = entry(ticks.processing, 0)
+    release = entry(ticks.release, 0)
 
     def holds(setup: Row) -> tuple[Flags, Flags, Flags]:
         return setup > 0, jnp.broadcast_to(processing > 0, active.shape), setup + processing > 0
@@ -71,7 +80,8 @@ def place(
     def earliest() -> tuple[Scalar, Row, Row, Row]:
         """All that reads the shops comes first, and what writes them waits for it, so that XLA does so in place."""
         found = changeover(tables, machine, take(shops.previous, machine), job, setup_class)
-        setup, ready = jnp.maximum(found, 0), jnp.broadcast_to(release, active.shape)
+        setup = jnp.maximum(found, 0)
+        ready = jnp.broadcast_to(release, active.shape)
         crew_free, operator_free, tool_free = (
             _available(pool, units, job, machine, held)
             for pool, units, held in zip(tables.pools, shops.units, holds(setup), strict=True)
@@ -84,10 +94,14 @@ def place(
         return machine, found, begin, _waited(start, operator_free, relief) if operators else start
 
     machine, found, begin, start = unfused(earliest, job)
-    forbidden, setup, too_early = found == FORBIDDEN, jnp.maximum(found, 0), jnp.zeros_like(active)
+    forbidden = found == FORBIDDEN
+    setup = jnp.maximum(found, 0)
+    too_early = jnp.zeros_like(active)
     if tables.predecessors is not None:
-        too_early, start = start >= NEVER, jnp.where(start >= NEVER, begin + setup, start)
-    times, stopped = JobTimes(begin, begin + setup, start, start + processing), jnp.bool_(False)
+        too_early = start >= NEVER
+        start = jnp.where(start >= NEVER, begin + setup, start)
+    times = JobTimes(begin=begin, setup_end=begin + setup, start=start, end=start + processing)
+    stopped = jnp.bool_(False)
     calendar = as_tables(ticks.calendar)
     if calendar is not None:
         unbroken = jnp.where(entry(ticks.pausable, 1).astype(bool), jnp.minimum(processing, 1), processing)
@@ -110,10 +124,10 @@ def place(
 
     stretches = (setup_start, setup_end), (start, end), (setup_start, end)
     shops = Shops(
-        _with_row(shops.previous, machine, active, setup_class),
-        _with_row(shops.free, machine, active, end),
-        _with_row(shops.ends, job, active, end),
-        tuple(
+        previous=_with_row(shops.previous, machine, active, setup_class),
+        free=_with_row(shops.free, machine, active, end),
+        ends=_with_row(shops.ends, job, active, end),
+        units=tuple(
             _held(pool, units, job, machine, active & held, *stretch)
             for pool, units, held, stretch in zip(tables.pools, shops.units, holds(setup), stretches, strict=True)
         ),
@@ -157,9 +171,12 @@ def _hold(
     slot: Slot, units: Units, job: Scalar, machine: Scalar, held: Flags, begin: Row, end: Row
 ) -> Int32[Array, "place schedule"]:
     """The new rows of one resource, as in `resources.hold`. Those past its capacity are another's, and stay."""
-    first, capacity, demand = read(slot.first_unit, job), read(slot.capacity, job), read(slot.demand, job, machine)
+    first = read(slot.first_unit, job)
+    capacity = read(slot.capacity, job)
+    demand = read(slot.demand, job, machine)
     places = jnp.arange(slot.places.size, dtype=jnp.int32)
-    rows, behind = take(units, first + places), jnp.int32(NEVER)
+    rows = take(units, first + places)
+    behind = jnp.int32(NEVER)
     if places.size > 1:
         behind = jnp.where(places[:, None] + demand < capacity, take(units, first + demand + places), NEVER)
     changes = held[None] & (demand > 0) & (places[:, None] < capacity) & (behind > begin[None])

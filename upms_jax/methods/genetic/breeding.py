@@ -95,8 +95,10 @@ def breed(
     operators: OperatorSet, population: Integer[Array, "member job"], recipes: Recipe, platform: str
 ) -> tuple[Children, Int32[Array, " child"]]:
     """The children, and for each a `Fault` or 0."""
-    jobs, tuned = population.shape[1], tuning(platform)
-    first, second = take(population, recipes.first), take(population, recipes.second)
+    jobs = population.shape[1]
+    tuned = tuning(platform)
+    first = take(population, recipes.first)
+    second = take(population, recipes.second)
     faults = jnp.zeros_like(recipes.cut)
 
     def in_columns(rows: Children) -> Integer[Array, "job child"]:
@@ -132,7 +134,8 @@ def _apply(
     platform: str,
 ) -> tuple[Children, Bool[Array, " child"]]:
     """The operator's child where it `applies` and the first parent elsewhere, and where it made no permutation."""
-    first, wrong = parents[0], jnp.zeros_like(applies)
+    first = parents[0]
+    wrong = jnp.zeros_like(applies)
     if isinstance(operator, UserFunction):
         # As int32, so that a user's arithmetic on job indices does not wrap round at 256.
         made = jax.vmap(partial(indices_from, role, operator, first.shape[1]))(

@@ -31,7 +31,8 @@ def one_point_crossover(first: Block, second: Block, cut: Positions) -> Block:
         return taken_below - taken.astype(wide), jnp.where(taken, 0, taken_below << bits | gene.astype(wide))
 
     def move(power: Int32[Array, ""], genes: Block) -> Block:
-        source, bit = jnp.arange(n, dtype=jnp.int32) - (1 << power), (1 << bits + power).astype(wide)
+        source = jnp.arange(n, dtype=jnp.int32) - (1 << power)
+        bit = (1 << bits + power).astype(wide)
         arriving = take(genes, jnp.maximum(source, 0))
         arrives = arriving & jnp.where(source < 0, 0, bit)[:, None] != 0
         return jnp.where(arrives, arriving, jnp.where(genes & bit != 0, 0, genes))

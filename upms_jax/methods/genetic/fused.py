@@ -47,17 +47,19 @@ class FusedGenetic(Genetic):
         return jax.tree.map(lambda *arrays: np.stack(arrays).astype(np.int32), *map(self._tables_of, instances))
 
     def _tables_of(self, ticks: Ticks) -> KernelTables:
-        (n, m), rule, objective = ticks.eligible.shape, self.decoder.rule, ticks.objective
+        n, m = ticks.eligible.shape
+        rule = self.decoder.rule
+        objective = ticks.objective
         release = np.zeros((n, m)) if ticks.release is None else ticks.release
         due, weight = (np.zeros(n) if column is None else column for column in (ticks.due, ticks.weight))
         by_end = (self.decoder.fallback if rule == "sequence" else rule) == "completion"
         terms = objective[MAKESPAN], objective[TOTAL_MACHINE_TIME], objective.ties_by_makespan
         return KernelTables(
-            np.stack([np.where(ticks.eligible, ticks.processing, -1), ticks.initial_setup, release], axis=-1),
-            np.stack([ticks.setup_class, due, weight], axis=-1),
-            ticks.setup,
-            ticks.available_from,
-            np.array([ticks.horizon, ticks.horizon if rule == "sequence" else -1, by_end, *terms], np.int32),
+            pairs=np.stack([np.where(ticks.eligible, ticks.processing, -1), ticks.initial_setup, release], axis=-1),
+            jobs=np.stack([ticks.setup_class, due, weight], axis=-1),
+            setup=ticks.setup,
+            available=ticks.available_from,
+            numbers=np.array([ticks.horizon, ticks.horizon if rule == "sequence" else -1, by_end, *terms], np.int32),
         )
 
     def blocks(self, members: int, jobs: int) -> tuple[int, int]:
@@ -95,7 +97,8 @@ def _for_islands(launch: Callable[..., PyTree]) -> Callable[..., PyTree]:
 @_for_islands
 def _launch(*arrays: Array) -> tuple[Array, Array]:
     *_, available, _, population, recipes = arrays
-    (islands, _, count), jobs = recipes.shape, population.shape[-1]
+    islands, _, count = recipes.shape
+    jobs = population.shape[-1]
     shapes = {
         "children": (islands, count, jobs),
         "ranks": (islands, 3, count),
@@ -137,9 +140,14 @@ def kernel_for(dtype: np.dtype) -> wp.Kernel:
     ) -> None:
         island, member = wp.tid()
         own = island % all_pairs.shape[0]
-        pairs, jobs, setup, numbers = all_pairs[own], all_jobs[own], all_setups[own], all_numbers[own]
-        population, child = populations[island % populations.shape[0]], children[island, member]
-        n, m = pairs.shape[0], pairs.shape[1]
+        pairs = all_pairs[own]
+        jobs = all_jobs[own]
+        setup = all_setups[own]
+        numbers = all_numbers[own]
+        population = populations[island % populations.shape[0]]
+        child = children[island, member]
+        n = pairs.shape[0]
+        m = pairs.shape[1]
         # Rows of `state`: each machine's last setup class, then its finish time, then the set of jobs that are taken.
         # Neighbouring threads use neighbouring words, so a GPU serves them with one read.
         rows = state[island]
@@ -160,8 +168,10 @@ def kernel_for(dtype: np.dtype) -> wp.Kernel:
             if rows[2 * m + job // 32, member] >> job % 32 & 1 == 0:
                 child[filled] = gene(job)
                 filled += 1
-        a, b = recipes[island, GENE, member], recipes[island, OTHER_GENE, member]
-        at_a, at_b = int(child[a]), int(child[b])
+        a = recipes[island, GENE, member]
+        b = recipes[island, OTHER_GENE, member]
+        at_a = int(child[a])
+        at_b = int(child[b])
         child[a] = gene(at_b)
         child[b] = gene(at_a)
 
@@ -169,7 +179,9 @@ def kernel_for(dtype: np.dtype) -> wp.Kernel:
         weighted = int(0)
         for position in range(n):
             job = int(child[position])
-            least, chosen, chosen_end = int(2147483647), int(0), int(0)
+            least = int(2147483647)
+            chosen = int(0)
+            chosen_end = int(0)
             for k in range(m):
                 if pairs[job, k, PROCESSING] >= 0:
                     before = pairs[job, k, INITIAL_SETUP]
@@ -186,7 +198,9 @@ def kernel_for(dtype: np.dtype) -> wp.Kernel:
             rows[m + chosen, member] = chosen_end
             weighted += jobs[job, WEIGHT] * wp.max(chosen_end - jobs[job, DUE], 0)
 
-        makespan, machine_time, overrun = int(0), int(0), int(0)
+        makespan = int(0)
+        machine_time = int(0)
+        overrun = int(0)
         for k in range(m):
             completion = wp.where(rows[k, member] < 0, 0, rows[m + k, member])
             makespan = wp.max(makespan, completion)

@@ -16,7 +16,8 @@ from upms_jax.methods.protocol import Task
 from upms_jax.model.errors import InputError
 from upms_jax.runtime import hosts
 
-SAMPLE_MEMBERS, TRIAL_CALLS = 4096, 5
+SAMPLE_MEMBERS = 4096
+TRIAL_CALLS = 5
 
 _verdicts: dict[Hashable, str] = {}
 
@@ -28,7 +29,8 @@ def build(tasks: Sequence[Task], platform: str, devices: int) -> Genetic:
 
 def with_kernel(scan: Genetic, tasks: Sequence[Task]) -> Genetic:
     """`scan`, or its fused form: where the setting `kernel` asks for that, or on a GPU where it wins a trial."""
-    kernel, obstacle = tasks[0].settings.kernel, _obstacle(scan, tasks)
+    kernel = tasks[0].settings.kernel
+    obstacle = _obstacle(scan, tasks)
     if kernel == "warp":
         if obstacle:
             raise InputError(f"The kernel warp cannot be used, because {obstacle}. Use the kernel scan.")
@@ -74,13 +76,15 @@ def _trial(scan: Genetic, task: Task, members: int) -> str:
 
 
 def _timed(method: Genetic, task: Task, members: int) -> tuple[object, float]:
-    jobs, rates = task.instance.n_jobs, Rates._make([odds(0.8), odds(0.2), 0, 0])
+    jobs = task.instance.n_jobs
+    rates = Rates._make([odds(0.8), odds(0.2), 0, 0])
     recipes = draw_recipes(
         jnp.uint32(0), jnp.arange(members, dtype=jnp.int32), jnp.int32(members), jobs, rates, jnp.bool(False)
     )
     tables = jax.tree.map(lambda x: x[0], method.tables([task.ticks]))
     arguments = jax.device_put((tables, permutations(np.uint32(0), members, jobs), recipes))
-    make_children, seconds = jax.jit(method.make_children), []
+    make_children = jax.jit(method.make_children)
+    seconds = []
     for _ in range(1 + TRIAL_CALLS):
         began = time.perf_counter()
         made = jax.block_until_ready(make_children(*arguments))

@@ -50,12 +50,15 @@ class Genetic(Method[DecoderTables, Island]):
 
     @classmethod
     def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
-        settings, sizes = tasks[0].settings, tasks[0].island_sizes
+        settings = tasks[0].settings
+        sizes = tasks[0].island_sizes
         # Devices that get no island of their own help with another's, if there is enough to share.
         genes = sizes[0] * tasks[0].instance.n_jobs
         most = min(devices // (len(tasks) * len(sizes)), genes // tuning(platform).split_genes)
         sharers = max((count for count in range(1, most + 1) if devices % count == 0), default=1)
-        decoder = Decoder(rule_of(settings), settings.fallback, settings.functions.get("objective"))
+        decoder = Decoder(
+            rule=rule_of(settings), fallback=settings.fallback, objective=settings.functions.get("objective")
+        )
         traced = None if all(decoder.packs(task.ticks) for task in tasks) else decoder
         return cls(platform, len(sizes) > 1, sharers, OperatorSet.of(settings), decoder, traced)
 
@@ -72,7 +75,8 @@ class Genetic(Method[DecoderTables, Island]):
         return Rates(*(np.int32(min(x, NEVER - 1)) for x in whole), np.float32(1 / scale))  # type: ignore[arg-type, call-arg]
 
     def init(self, task: Task, initial: Schedule | None) -> Island:
-        settings, sizes = task.settings, task.island_sizes
+        settings = task.settings
+        sizes = task.island_sizes
         keys = fold_in(island_keys(settings.seed, len(sizes)), _FIRST_POPULATION)
         population = np.stack([permutations(key, int(sizes[0]), task.instance.n_jobs) for key in keys])
         if initial is not None:
@@ -91,7 +95,8 @@ class Genetic(Method[DecoderTables, Island]):
     ) -> Island:
         # Tied to the generation, or XLA moves each small sum on them out of the loop, and compiles a kernel for it.
         island, generation = lax.optimization_barrier((island, generation))
-        (members, jobs), rates = state.population.shape, island.rates
+        members, jobs = state.population.shape
+        rates = island.rates
         key = fold_in(island.key, generation)
         blocks, size = self.blocks(-(-members // self.sharers), jobs)
         numbers = jnp.arange(blocks * size, dtype=jnp.int32)

@@ -95,7 +95,8 @@ def _rank(bits: UInt32[Array, ""], cost: Cost, count: int) -> Chosen:
 
 
 def _arguments(name: str, key: Array, given: ArrayLike, count: int | None) -> tuple[UInt32[Array, ""], Cost, int]:
-    bits, cost = bits_of(key), jnp.asarray(given)
+    bits = bits_of(key)
+    cost = jnp.asarray(given)
     if cost.ndim != 1 or not cost.size or not jnp.isdtype(cost.dtype, ("integral", "real floating")):
         raise InputError(f"{name} got costs of {cost.dtype} and shape {cost.shape}. Give one number for each member.")
     if bits.ndim:

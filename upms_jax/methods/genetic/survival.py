@@ -47,12 +47,15 @@ def select(
     spin: Callable[[Array, Array], Array],
 ) -> tuple[Int32[Array, " member"], Bool[Array, ""]]:
     """For each place, one of the first `size` children, and whether a user's selection gave an index out of range."""
-    places, selection, wrong = jnp.arange(cost.size, dtype=jnp.int32), operators.selection, jnp.bool_(False)
+    places = jnp.arange(cost.size, dtype=jnp.int32)
+    selection = operators.selection
+    wrong = jnp.bool_(False)
     if selection == "roulette":
         wheel = wheel_of(roulette_weights(cost, size, operators.roulette), platform)
         return spin(wheel, Draw.SURVIVOR.bits(key, places)), wrong
     # An island that is one member smaller than the others enters its last child twice.
-    cost, own_key = take(cost, jnp.minimum(places, size - 1)), key_of(Draw.SURVIVOR.bits(key, jnp.int32(0)))
+    cost = take(cost, jnp.minimum(places, size - 1))
+    own_key = key_of(Draw.SURVIVOR.bits(key, jnp.int32(0)))
     if isinstance(selection, str):
         options = {"size": operators.tournament_size} if selection == "tournament" else {}
         chosen = selections.SELECTIONS[selection](own_key, cost, **options)
@@ -73,13 +76,15 @@ def renewed(
 ) -> Island:
     """The next island: the elites, then the `chosen` children, and the best chromosome so far."""
     real = jnp.arange(cost.size, dtype=jnp.int32) < size
-    population, elite_cost = take(children, chosen), island.elite_cost
+    population = take(children, chosen)
+    elite_cost = island.elite_cost
     if count := elite_cost.size:
         pool = jnp.concatenate([elite_cost, jnp.where(real, to_sortable(cost), WORST)])
         top = cheapest(pool, count)
         kept = take(island.population, jnp.minimum(top, count - 1))
         elites = jnp.where((top < count)[:, None], kept, take(children, jnp.maximum(top - count, 0)))
-        population, elite_cost = lax.dynamic_update_slice(population, elites, (0, 0)), take(pool, top)
+        population = lax.dynamic_update_slice(population, elites, (0, 0))
+        elite_cost = take(pool, top)
 
     winner = best_of(ranks._replace(overrun=jnp.where(real, ranks.overrun, WORST)))
     found = take(children, winner), jax.tree.map(lambda x: take(x, winner), ranks)

@@ -175,7 +175,9 @@ def _ascending(bits: Bits, limit: int) -> tuple[Int32[Array, ""], Int32[Array, "
 
 
 def _for_each(operator: Callable[..., Array], key: Array, *given: ArrayLike) -> Chromosomes:
-    name, bits, parents = operator.__name__.lstrip("_"), bits_of(key), [jnp.asarray(x) for x in given]
+    name = operator.__name__.lstrip("_")
+    bits = bits_of(key)
+    parents = [jnp.asarray(x) for x in given]
     shape = parents[0].shape
     for x in parents:
         if not jnp.issubdtype(x.dtype, jnp.integer) or not x.ndim or not x.shape[-1]:

@@ -26,12 +26,15 @@ class ArcModel:
         self.instance = instance
         relaxed = relax(instance)
         self.arcs = arcs = Arcs(relaxed)
-        n, own = arcs.jobs, np.arange(arcs.jobs)
+        n = arcs.jobs
+        own = np.arange(arcs.jobs)
         by_job = slice(None), arcs.class_of[:, None], arcs.class_of
         setup = arcs.setup[by_job]
         time = setup + arcs.processing[:, None]
         end = np.maximum(arcs.earliest[:, :, None] + time, arcs.earliest[:, None])
-        setup[:, own, own], time[:, own, own], end[:, own, own] = relaxed.first_setup, arcs.first, arcs.first
+        setup[:, own, own] = relaxed.first_setup
+        time[:, own, own] = arcs.first
+        end[:, own, own] = arcs.first
         possible = np.isfinite(end) & (end <= latest * (1 + ROUNDING))
         if (forbidden := forbidden_changeovers(instance)) is not None:
             allowed = ~np.broadcast_to(forbidden[0], arcs.setup.shape)[by_job]
@@ -52,7 +55,8 @@ class ArcModel:
         if self.in_ticks:
             self.latest = np.floor(self.latest * (1 + ROUNDING * n))
 
-        self.program, self.value_scale = LinearProgram(), self.scale
+        self.program = LinearProgram()
+        self.value_scale = self.scale
         self._ends: Indices | None = None
         self._add_sequences()
         self._forbid_cycles()
@@ -64,9 +68,16 @@ class ArcModel:
         return np.rint(np.multiply(times, self.scale)) if self.in_ticks else np.multiply(times, self.scale)
 
     def _add_sequences(self) -> None:
-        n, m, program = self.arcs.jobs, self.arcs.machines, self.program
-        k, i, j = self.machine, self.before, self.after
-        first, inner, pair, machines = i == j, i != j, np.arange(m * n), np.arange(m)
+        n = self.arcs.jobs
+        m = self.arcs.machines
+        program = self.program
+        k = self.machine
+        i = self.before
+        j = self.after
+        first = i == j
+        inner = i != j
+        pair = np.arange(m * n)
+        machines = np.arange(m)
         self.z = z = program.add_variables(k.size, 1, integer=True)
         self.y = y = program.add_variables(m * n, np.isfinite(self.arcs.processing).ravel(), integer=True)
         used = program.add_variables(m, 1)
@@ -83,9 +94,13 @@ class ArcModel:
 
         Times would let through cycles that take no time, or less than big M times the tolerance.
         """
-        n, inner = self.arcs.jobs, self.before != self.after
-        z, i, j = self.z[inner], self.before[inner], self.after[inner]
-        rank, pair = self.program.add_variables(n, n - 1), np.arange(n * n)
+        n = self.arcs.jobs
+        inner = self.before != self.after
+        z = self.z[inner]
+        i = self.before[inner]
+        j = self.after[inner]
+        rank = self.program.add_variables(n, n - 1)
+        pair = np.arange(n * n)
         ranks = (pair, rank[pair // n], 1), (pair, rank[pair % n], -1)
         # Lifted by the reverse arc, the rank is exactly one above, which leaves no room for predecessors.
         lifting = 0 if self.links.size else n - 2
@@ -101,20 +116,30 @@ class ArcModel:
         return self._ends
 
     def _add_ends(self) -> Indices:
-        n, m, program, latest = self.arcs.jobs, self.arcs.machines, self.program, self.latest
-        i, j, z = self.before, self.after, self.z
-        own, inner, pair = np.arange(n), i != j, np.arange(m * n)
+        n = self.arcs.jobs
+        m = self.arcs.machines
+        program = self.program
+        latest = self.latest
+        i = self.before
+        j = self.after
+        z = self.z
+        own = np.arange(n)
+        inner = i != j
+        pair = np.arange(m * n)
         ends = program.add_variables(n, latest)
         program.add_rows(n, (j, z, self.least_end), (own, ends, -1), high=0)
         # The paper's big-M constraints: a job ends after the one before it, and a machine after its jobs.
-        both, arc = np.arange(n * n), (i * n + j)[inner]
+        both = np.arange(n * n)
+        arc = (i * n + j)[inner]
         big = (latest[:, None] - self._scaled(self.arcs.earliest.min(axis=0))).clip(0).ravel()
         behind = arc, z[inner], self.time[inner] + big[arc]
         program.add_rows(n * n, behind, (both, ends[both // n], 1), (both, ends[both % n], -1), high=big)
-        big, completion = latest[pair % n], self.completion[pair // n]
+        big = latest[pair % n]
+        completion = self.completion[pair // n]
         program.add_rows(m * n, (pair, self.y, big), (pair, ends[pair % n], 1), (pair, completion, -1), high=big)
         if self.links.size:
-            link, later = np.arange(len(self.links))[:, None], self.links[:, 1]
+            link = np.arange(len(self.links))[:, None]
+            later = self.links[:, 1]
             processing = self._scaled(np.nan_to_num(self.arcs.processing, posinf=0)).T[later]
             on_machines = self.y.reshape(m, n).T[later]
             program.add_rows(link.size, (link, ends[self.links], [1, -1]), (link, on_machines, processing), high=0)

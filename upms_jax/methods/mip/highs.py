@@ -60,7 +60,8 @@ class _Run:
     """HiGHS in a thread. It reports each better solution and bound, since it may not look up for many seconds."""
 
     def __init__(self, program: LinearProgram, presolve: bool) -> None:
-        self.so_far, self.cancelled = Solution(Status.STOPPED), False
+        self.so_far = Solution(Status.STOPPED)
+        self.cancelled = False
         self.highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("mip_rel_gap", 0.0)
@@ -92,13 +93,14 @@ class _Run:
 
     def _solve(self) -> Solution:
         self.highs.run()
-        status, solution = _STATUSES.get(self.highs.getModelStatus(), Status.FAILED), self.highs.getSolution()
+        status = _STATUSES.get(self.highs.getModelStatus(), Status.FAILED)
+        solution = self.highs.getSolution()
         if status in (Status.INFEASIBLE, Status.FAILED):
             return Solution(status)
         x = np.array(solution.col_value) if solution.value_valid else self.so_far.x
         info = self.highs.getInfo()
         bound = info.mip_dual_bound / COST_FACTOR if info.mip_node_count >= 0 else -math.inf
-        return Solution(status, x, max(bound, self.so_far.bound))
+        return Solution(status=status, x=x, bound=max(bound, self.so_far.bound))
 
     def _keep_solution(self, event: HighsCallbackEvent) -> None:
         self.so_far = self.so_far._replace(x=np.array(event.data_out.mip_solution))
@@ -111,9 +113,13 @@ class _Run:
 
 def _as_lp(program: LinearProgram) -> highspy.HighsLp:
     lp = highspy.HighsLp()
-    lp.num_col_, lp.num_row_ = program.cost.size, program.low.size
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = program.cost * COST_FACTOR, np.zeros(lp.num_col_), program.most
-    lp.row_lower_, lp.row_upper_ = program.low, program.high
+    lp.num_col_ = program.cost.size
+    lp.num_row_ = program.low.size
+    lp.col_cost_ = program.cost * COST_FACTOR
+    lp.col_lower_ = np.zeros(lp.num_col_)
+    lp.col_upper_ = program.most
+    lp.row_lower_ = program.low
+    lp.row_upper_ = program.high
     kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
     lp.integrality_ = [kinds[integer] for integer in program.integer.tolist()]
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise

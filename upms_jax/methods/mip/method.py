@@ -9,7 +9,8 @@ from upms_jax.model.features import features_of
 
 def solve(request: Request) -> Answer:
     """Improve on the run's start until it is proven optimal, the deadline passes or the run is stopped."""
-    instance, start = request.instance, request.start()
+    instance = request.instance
+    start = request.start()
     found = solve_mip(instance, start.objective, deadline=request.deadline, initial=start.sequences, stop=request.stop)
     best = start if found.sequences is None else check(instance, found.sequences, start.objective)
     least_horizon = None
@@ -24,4 +25,8 @@ def solve(request: Request) -> Answer:
         "time": found.timed_out,
     }
     reason = next((name for name, holds in reasons.items() if holds), "stall")
-    return Answer(best.sequences, reason, Bound(found.lower_bound, least_horizon, [], 0.0))
+    return Answer(
+        sequences=best.sequences,
+        stop_reason=reason,
+        bound=Bound(value=found.lower_bound, least_horizon=least_horizon, notes=[], compile_seconds=0.0),
+    )

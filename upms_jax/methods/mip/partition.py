@@ -58,20 +58,26 @@ class PartitionModel:
     """
 
     def __init__(self, instance: Instance, objective: Objective, latest: Floats, value: float) -> None:
-        self.objective, self.latest, self.value = objective, latest, value
-        self.relaxed, self.costs = relax(instance), job_costs(instance, objective)
-        self.arcs, self.due = Arcs(self.relaxed), weights_and_due_dates(instance)[1]
+        self.objective = objective
+        self.latest = latest
+        self.value = value
+        self.relaxed = relax(instance)
+        self.costs = job_costs(instance, objective)
+        self.arcs = Arcs(self.relaxed)
+        self.due = weights_and_due_dates(instance)[1]
         self.forbidden = forbidden_changeovers(instance)
         money = np.zeros(instance.processing.shape) if instance.cost is None else instance.cost
         self.money = float(objective[TOTAL_COST]) * money
         self.lists: list[Sequences] = []
-        self.program, self.value_scale = LinearProgram(presolve=False), 1.0
+        self.program = LinearProgram(presolve=False)
+        self.value_scale = 1.0
 
     def build(self, cancelled: Callable[[], bool]) -> bool:
         """List the sequences and write the program. Returns False if they are too many, or on being cancelled."""
         room = MAX_SEQUENCES
         for k in range(self.arcs.machines):
-            levels, start = [self._extended(k, None, 0)], 0
+            levels = [self._extended(k, None, 0)]
+            start = 0
             while size := levels[-1].end.size:
                 room -= size
                 if room < 0 or cancelled():
@@ -84,27 +90,42 @@ class PartitionModel:
 
     def _extended(self, k: int, shorter: Sequences | None, start: int) -> Sequences:
         """The sequences with one more job than `shorter`, which are numbered from `start`. For None, those of one."""
-        arcs, jobs = self.arcs, np.arange(self.arcs.jobs)
+        jobs = np.arange(self.arcs.jobs)
+        arcs = self.arcs
         if shorter is None:
             none = np.zeros(1, np.int64)
-            shorter = Sequences(none, none, none, self.relaxed.available[k], np.zeros(1), np.zeros(1))
-            setup, start = self.relaxed.first_setup[k][None], -1
+            shorter = Sequences(
+                jobs=none,
+                last=none,
+                parent=none,
+                end=self.relaxed.available[k],
+                cost=np.zeros(1),
+                tardiness=np.zeros(1),
+            )
+            setup = self.relaxed.first_setup[k][None]
+            start = -1
             barred = self.forbidden and self.forbidden[1][:, k]
         else:
             pairs = arcs.class_of[shorter.last, None], arcs.class_of
-            setup, barred = (
-                arcs.setup[k][pairs],
-                self.forbidden and self.forbidden[0][k % len(self.forbidden[0])][pairs],
-            )
+            setup = arcs.setup[k][pairs]
+            barred = self.forbidden and self.forbidden[0][k % len(self.forbidden[0])][pairs]
         end = np.maximum(shorter.end[:, None] + setup, arcs.release[k % len(arcs.release)]) + arcs.processing[k]
         possible = (shorter.jobs[:, None] >> jobs & 1 == 0) & np.isfinite(end) & (self._lowered(end) <= self.latest)
         parent, last = np.nonzero(possible if barred is None else possible & ~barred)
-        end, lowered = end[parent, last], self._lowered(end[parent, last])
+        lowered = self._lowered(end[parent, last])
+        end = end[parent, last]
         cost = self.costs.of(last).at(lowered) + self.money[last, k]
         cost = shorter.cost[parent] + cost + float(self.objective[TOTAL_SETUP_TIME]) * setup[parent, last]
         tardiness = float(self.objective[MAX_TARDINESS]) * (lowered - self.due[last]).clip(0)
         tardiness = np.maximum(shorter.tardiness[parent], tardiness)
-        longer = Sequences(shorter.jobs[parent] | 1 << last, last, start + parent, end, cost, tardiness)
+        longer = Sequences(
+            jobs=shorter.jobs[parent] | 1 << last,
+            last=last,
+            parent=start + parent,
+            end=end,
+            cost=cost,
+            tardiness=tardiness,
+        )
         longer = longer.take(_undominated(longer.jobs * arcs.classes + arcs.class_of[last], end, cost, tardiness))
         return longer.take(np.flatnonzero(self._least_value(k, longer) <= self.value * (1 + 1e-9)))
 
@@ -127,14 +148,17 @@ class PartitionModel:
         )  # NaN, which is within no value, if a job fits nowhere
 
     def _write_program(self) -> None:
-        n, m, program = self.arcs.jobs, self.arcs.machines, self.program
+        n = self.arcs.jobs
+        m = self.arcs.machines
+        program = self.program
         machine = np.repeat(np.arange(m), [sequences.end.size for sequences in self.lists])
         number = np.concatenate([np.arange(sequences.end.size) for sequences in self.lists])
         every = Sequences._make(map(np.concatenate, zip(*self.lists, strict=True)))
         cost = every.cost + float(self.objective[TOTAL_MACHINE_TIME]) * every.end
         maxima = float(self.objective[MAKESPAN]) * every.end, every.tardiness
         kept = _undominated(every.jobs * m + machine, maxima[0], cost, maxima[1])
-        self.machine, self.number = machine[kept], number[kept]
+        self.machine = machine[kept]
+        self.number = number[kept]
         self.value_scale = LARGEST_COST / ((cost + sum(maxima))[kept].max(initial=0) or 1)
 
         self.x = x = program.add_variables(kept.size, 1, integer=True)
@@ -155,7 +179,8 @@ class PartitionModel:
 
     def sequences(self, x: Floats) -> list[list[int]]:
         """Each machine's jobs in the solution `x`."""
-        chosen, sequences = x[self.x] > 0.5, [list[int]() for _ in self.lists]
+        chosen = x[self.x] > 0.5
+        sequences = [list[int]() for _ in self.lists]
         for k, number in zip(self.machine[chosen], self.number[chosen], strict=True):
             while number >= 0:
                 sequences[k].insert(0, int(self.lists[k].last[number]))

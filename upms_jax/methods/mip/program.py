@@ -14,12 +14,14 @@ class LinearProgram:
 
     def __init__(self, presolve: bool = True) -> None:
         self.cost, self.most, self.low, self.high = np.empty((4, 0))
-        self.integer, self.presolve = np.empty(0, bool), presolve
+        self.integer = np.empty(0, bool)
+        self.presolve = presolve
         self._entries: list[tuple[Indices, Indices, NDArray[np.float64]]] = []
 
     def add_variables(self, count: int, most: ArrayLike, integer: bool = False) -> Indices:
         """The indices of `count` new variables, which cost nothing yet."""
-        self.cost, self.most = np.append(self.cost, np.zeros(count)), np.append(self.most, np.full(count, most, float))
+        self.cost = np.append(self.cost, np.zeros(count))
+        self.most = np.append(self.most, np.full(count, most, float))
         self.integer = np.append(self.integer, np.full(count, integer))
         return np.arange(self.cost.size - count, self.cost.size)
 
@@ -27,7 +29,8 @@ class LinearProgram:
         for term in terms:
             row, column, entry = (part.ravel() for part in np.broadcast_arrays(*term))
             self._entries.append((self.low.size + row, column, entry.astype(float)))
-        self.low, self.high = np.append(self.low, np.full(count, low)), np.append(self.high, np.full(count, high))
+        self.low = np.append(self.low, np.full(count, low))
+        self.high = np.append(self.high, np.full(count, high))
 
     def exclude(self, chosen: Indices) -> None:
         """Rule out the solutions in which all of these binary variables are 1."""

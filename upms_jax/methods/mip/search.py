@@ -45,23 +45,28 @@ def solve_mip(
     """
     objective = instance.resolve_objective(objective)
     require_covered(instance, objective)
-    best, value = None, math.inf
+    best = None
+    value = math.inf
 
     def offer(sequences: Sequence[Sequence[int]]) -> None:
         nonlocal best, value
         schedule = check(instance, sequences, objective)
         if schedule.feasible and schedule.value < value:
-            best, value = schedule.sequences, schedule.value
+            best = schedule.sequences
+            value = schedule.value
 
     if initial is not None:
         with suppress(ScheduleError):
             offer(initial)
-    parsed, bound = parse_objective(objective), prove(instance, objective, steps=0).value or 0
+    parsed = parse_objective(objective)
+    bound = prove(instance, objective, steps=0).value or 0
     if value <= bound:
         return MipOutcome(best, value, infeasible=False, timed_out=False)
-    deadline, stop = math.inf if deadline is None else deadline, stop or Event()
+    deadline = math.inf if deadline is None else deadline
+    stop = stop or Event()
     model = _model(instance, parsed, value, lambda: stop.is_set() or time.monotonic() > deadline)
-    scale, grid = model.value_scale, model.arcs.grid.of_costs(instance, parsed)
+    scale = model.value_scale
+    grid = model.arcs.grid.of_costs(instance, parsed)
     # Within its tolerances HiGHS may break a rule, or undervalue a schedule. Such a schedule has been
     # scored exactly by then, so it is ruled out and the rest are searched again.
     for _ in range(MAX_ROUNDS):
@@ -76,7 +81,12 @@ def solve_mip(
         if grid.digits is None and value <= (found + TOLERANCE) / scale:
             bound = value  # without a grid to round to, optimal can only mean within the tolerance
         if status != Status.OPTIMAL or x is None:
-            return MipOutcome(best, min(bound, value), False, status == Status.STOPPED and bound < value)
+            return MipOutcome(
+                sequences=best,
+                lower_bound=min(bound, value),
+                infeasible=False,
+                timed_out=status == Status.STOPPED and bound < value,
+            )
         model.exclude(x)
     return MipOutcome(best, min(bound, value), infeasible=False, timed_out=False)
 

@@ -27,7 +27,8 @@ class Formulation(NamedTuple):
 
 
 def _makespan(model: ArcModel, weight: Floats, due: Floats) -> tuple[Indices, ArrayLike]:
-    span, machines = model.program.add_variables(1, model.latest.max(), model.in_ticks), np.arange(model.arcs.machines)
+    span = model.program.add_variables(1, model.latest.max(), model.in_ticks)
+    machines = np.arange(model.arcs.machines)
     model.program.add_rows(machines.size, (machines, model.completion, 1), (machines, span, -1), high=0)
     return span, 1
 

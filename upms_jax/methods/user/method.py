@@ -14,7 +14,9 @@ from upms_jax.runtime.user_code import UserCodeError, UserFunction
 
 def solve(request: Request) -> Answer:
     """`function(instance, seed, **settings)`, on an instance whose objective is the run's."""
-    instance, settings, function = request.instance, request.settings, request.settings.method
+    function = request.settings.method
+    settings = request.settings
+    instance = request.instance
     assert isinstance(function, UserFunction)
     if settings.objective != instance.objective:
         instance = instance.replace(objective=settings.objective)

@@ -14,7 +14,10 @@ from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.methods.anneal.layout import SHORTLISTS
 from upms_jax.methods.draws import fold_in
 
-BATCH, ROWS, PARTNERS = 32, 256, 64  # moves in a row, rows, and choices of a partner for each row
+# moves in a row, rows, and choices of a partner for each row
+BATCH = 32
+ROWS = 256
+PARTNERS = 64
 NEIGHBOURS = 32  # of each job
 NONE = -1  # as a partner, a place or a rank
 WHOLE = 2**14  # as a length: all the jobs that there are
@@ -24,13 +27,21 @@ PLACE_BITS = 15  # a place is a share of a sequence, in so many bits
 ONE_MACHINE = 0.03  # besides those whose job draws the machine that it is on
 TO_NEIGHBOUR = 0.3  # where there are setups
 ANY_MACHINE = 0.08  # not one from the job's shortlist
-TO_ANY_PLACE, TAILS = 0.18, 0.04
+TO_ANY_PLACE = 0.18
+TAILS = 0.04
 WHOLE_RUNS = 0.15  # where setups go by family
 BY_SETUPS = 0.8  # of those on one machine, where there is a table of successors
 # Shares of the moves in a batch.
-SWAPS_BETWEEN, SWAPS_WITHIN, FROM_THE_JOB = 0.6, 0.2, 0.9
+SWAPS_BETWEEN = 0.6
+SWAPS_WITHIN = 0.2
+FROM_THE_JOB = 0.9
 # Means of exponential draws, which are rounded down.
-EXTRA_LENGTH, SHIFT, OFFSET, NEIGHBOUR_OFFSET, NEIGHBOUR_RANK, SUCCESSOR_RANK = 0.8, 1.2, 1.7, 0.8, 12, 5
+EXTRA_LENGTH = 0.8
+SHIFT = 1.2
+OFFSET = 1.7
+NEIGHBOUR_OFFSET = 0.8
+NEIGHBOUR_RANK = 12
+SUCCESSOR_RANK = 5
 RUN_LENGTH = 4.0  # instead of `EXTRA_LENGTH`, before the cuts move to whole runs
 
 
@@ -104,9 +115,11 @@ def shape_tables(
 
 def _within(draws: _Draws, sequence: float, successors: bool) -> Shapes:
     """A block of any length goes any distance, or two short strings swap places. Or the whole batch is or-3opt."""
-    swaps, by_setups = draws.happens(SWAPS_WITHIN), draws.happens(BY_SETUPS * successors, 1)
+    swaps = draws.happens(SWAPS_WITHIN)
+    by_setups = draws.happens(BY_SETUPS * successors, 1)
     length = np.where(swaps, 1 + draws.geometric(EXTRA_LENGTH), draws.log_uniform(sequence / 2 + 2))
-    other_length, gap = swaps * (1 + draws.geometric(EXTRA_LENGTH)), draws.log_uniform(sequence + 2)
+    other_length = swaps * (1 + draws.geometric(EXTRA_LENGTH))
+    gap = draws.log_uniform(sequence + 2)
     return Shapes(
         length,
         other_length,
@@ -120,7 +133,8 @@ def _within(draws: _Draws, sequence: float, successors: bool) -> Shapes:
 
 def _between(draws: _Draws, to_neighbour: Bool[np.ndarray, "row 1"], runs: Bool[np.ndarray, "row 1"]) -> Shapes:
     """Short strings or whole tails, from around the job and from around the target."""
-    tails, shift = draws.happens(TAILS, 1), draws.either_way(SHIFT)
+    tails = draws.happens(TAILS, 1)
+    shift = draws.either_way(SHIFT)
     beside_neighbour = draws.below(2) + draws.either_way(NEIGHBOUR_OFFSET)
     length, other_length = (
         1 + np.where(runs, draws.geometric(RUN_LENGTH), draws.geometric(EXTRA_LENGTH)) for _ in range(2)

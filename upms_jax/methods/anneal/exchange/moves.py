@@ -37,7 +37,8 @@ class Moves(NamedTuple):
 
 def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, ""]) -> Moves:
     """Moves from around a job to around a target: its neighbour, or the same place on another machine."""
-    row, choice = (bits >> 24).astype(jnp.int32) & ROWS - 1, (bits >> 16).astype(jnp.int32) & PARTNERS - 1
+    row = (bits >> 24).astype(jnp.int32) & ROWS - 1
+    choice = (bits >> 16).astype(jnp.int32) & PARTNERS - 1
     job = 1 + ((bits & 0xFFFF) * tables.goal.jobs.astype(jnp.uint32) >> 16).astype(jnp.int32)
     a, slot = b, target = place_of(solution, job)
     if len(solution.size) > 1:
@@ -59,7 +60,11 @@ def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, "
 
     if (successors := tables.successors) is not None:
         by_setups = shapes().first_rank[0] != NONE
-        return Moves(a, b, lax.cond(by_setups, lambda: _by_setups(shapes(), successors, solution, a), around))
+        return Moves(
+            first_machine=a,
+            second_machine=b,
+            strings=lax.cond(by_setups, lambda: _by_setups(shapes(), successors, solution, a), around),
+        )
     strings = unfused(around, a)
     if tables.families:
         strings = lax.cond(shapes().whole_runs[0] == 1, lambda: _whole_runs(solution, a, b, strings), lambda: strings)
@@ -72,7 +77,8 @@ def _around(shapes: Shapes, slot: Scalar, target: Scalar, count: Scalar, other_c
     begin = jnp.where(within, 1 + (shapes.place * count >> PLACE_BITS), slot + shapes.shift)
     other = jnp.where(within, begin, target) + shapes.offset
     other = jnp.where(shapes.other_place == NONE, other, 1 + (shapes.other_place * (other_count + 1) >> PLACE_BITS))
-    ours, theirs = (begin, begin + shapes.length), (other, other + shapes.other_length)
+    ours = (begin, begin + shapes.length)
+    theirs = (other, other + shapes.other_length)
     cuts = (jnp.where(within & (shapes.offset < 0), y, x) for x, y in zip(ours + theirs, theirs + ours, strict=True))
     stops = count + 1, count + 1, other_count + 1, other_count + 1
     return Strings(*(lax.clamp(jnp.int32(1), cut, stop) for cut, stop in zip(cuts, stops, strict=True)))
@@ -105,5 +111,6 @@ def _by_setups(
 
     y = next_cut(x, shapes.first_rank)
     z = next_cut(y, shapes.second_rank)
-    first, last = jnp.minimum(x, jnp.minimum(y, z)), jnp.maximum(x, jnp.maximum(y, z))
-    return Strings(first, x + y + z - first - last, x + y + z - first - last, last)
+    first = jnp.minimum(x, jnp.minimum(y, z))
+    last = jnp.maximum(x, jnp.maximum(y, z))
+    return Strings(first=first, first_end=x + y + z - first - last, second=x + y + z - first - last, second_end=last)

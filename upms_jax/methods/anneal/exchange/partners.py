@@ -20,11 +20,14 @@ def neighbours(ticks: Ticks) -> UInt16[np.ndarray, "job neighbour"]:
     """
     n = len(ticks.eligible)
     due = np.zeros(n) if ticks.due is None else ticks.due.astype(float)
-    order, width = np.lexsort((ticks.setup_class, due)), min(n, NEAR_IN_DUE_DATE)
+    order = np.lexsort((ticks.setup_class, due))
+    width = min(n, NEAR_IN_DUE_DATE)
     others = order[np.clip(np.argsort(order) - width // 2, 0, n - width)[:, None] + np.arange(width)]
-    ours, theirs = ticks.setup_class[:, None], ticks.setup_class[others]
+    ours = ticks.setup_class[:, None]
+    theirs = ticks.setup_class[others]
     processing = np.where(ticks.eligible, ticks.processing, float(NEVER))
-    slower, distance = processing - processing.min(axis=1, keepdims=True), np.full(others.shape, np.inf)
+    slower = processing - processing.min(axis=1, keepdims=True)
+    distance = np.full(others.shape, np.inf)
     for k in np.argsort(slower, axis=1, kind="stable").T[:QUICKEST_MACHINES, :, None]:
         matrix = k % len(ticks.setup)
         setup = np.minimum(ticks.setup[matrix, ours, theirs], ticks.setup[matrix, theirs, ours])

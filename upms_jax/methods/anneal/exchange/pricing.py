@@ -80,8 +80,8 @@ def _price_in_passes(
     """Each move's cost delta without the terms that are maxima, and those maxima over its machines."""
     a, b, strings = moves
     same = a == b
-    first = Piece(a, strings.first, strings.first_end)
-    second = Piece(b, strings.second, strings.second_end)
+    first = Piece(machine=a, begin=strings.first, end=strings.first_end)
+    second = Piece(machine=b, begin=strings.second, end=strings.second_end)
 
     def side(number: Scalar, carry: tuple[Partial, Slots, MachineState]) -> tuple[Partial, Slots, MachineState]:
         """A machine keeps its first jobs, takes the other string, and goes on after its own string.
@@ -96,13 +96,15 @@ def _price_in_passes(
         kept = jax.tree.map(lambda x: at(x, k, own.begin - 1), (solution.ends, solution.peaks, solution.entries))
         free, peaks, last = choose(same & is_second, (before.free, before.peaks, last), kept)
         is_complete = ~same | is_second
-        rest = Piece(k, own.end, jnp.where(is_complete, stop, strings.second))
+        rest = Piece(machine=k, begin=own.end, end=jnp.where(is_complete, stop, strings.second))
 
         def add_piece(number: Scalar, carry: tuple[Partial, Slots]) -> tuple[Partial, Slots]:
             return _with_piece(tables, weights, solution, *carry, k, choose(number == 0, other, rest))
 
         # This is a loop, so that a pass is compiled only once.
-        so_far, last = lax.fori_loop(jnp.int32(0), jnp.int32(2), add_piece, (Partial(free, peaks, before.cost), last))
+        so_far, last = lax.fori_loop(
+            jnp.int32(0), jnp.int32(2), add_piece, (Partial(free=free, peaks=peaks, cost=before.cost), last)
+        )
         new = MachineState(jnp.where(last == 0, 0, so_far.free.time), so_far.peaks)
         delta = costs.machine_delta(tables.goal, weights, k, _state_of(solution, k), new)
         too_long = ~same & (stop + (other.end - other.begin) - (own.end - own.begin) >= solution.entries.shape[1])
@@ -111,7 +113,7 @@ def _price_in_passes(
 
     zeros = jnp.zeros_like(strings.first)
     free, peaks, changed = jax.tree.map(lambda _: zeros, (solution.ends, solution.peaks, solution.state))
-    start = Partial(free, peaks, zeros.astype(jnp.float32)), zeros, changed
+    start = Partial(free=free, peaks=peaks, cost=zeros.astype(jnp.float32)), zeros, changed
     whole, _, changed = lax.fori_loop(jnp.int32(0), jnp.int32(2), side, start)
     return whole.cost, changed
 
@@ -154,7 +156,9 @@ def _with_piece(
             job = tables.job_reader(column, start=start, end=free.time)
             delta = costs.job_cost(goal, weights, job, setup_cost) - jnp.where(eligible, old_costs[offset], -BARRED)
             peaks = {term.name: jnp.maximum(so_far.peaks[term.name], amount(term, job)) for term in goal.job_maxima}
-            so_far = jax.tree.map(partial(jnp.where, inside), Partial(free, peaks, so_far.cost + delta), so_far)
+            so_far = jax.tree.map(
+                partial(jnp.where, inside), Partial(free=free, peaks=peaks, cost=so_far.cost + delta), so_far
+            )
         return first + unroll, so_far
 
     # The last trip ends just at `highest`, unless the first would then begin before slot 1. So none reads past the row.
@@ -175,10 +179,10 @@ def rearranged(solution: Solution, move: Moves) -> Int32[Array, "2 slot"]:
     on_b = (jnp.arange(2)[:, None] == 1) & (a != b)
     # The first two pieces go to the first machine, and the others to the second.
     pieces = (
-        Piece(b, strings.second, strings.second_end),
-        Piece(a, strings.first_end, jnp.where(a == b, strings.second, size)),
-        Piece(a, strings.first, strings.first_end),
-        Piece(b, strings.second_end, jnp.int32(size)),
+        Piece(machine=b, begin=strings.second, end=strings.second_end),
+        Piece(machine=a, begin=strings.first_end, end=jnp.where(a == b, strings.second, size)),
+        Piece(machine=a, begin=strings.first, end=strings.first_end),
+        Piece(machine=b, begin=strings.second_end, end=jnp.int32(size)),
     )
     cut = jnp.where(on_b, strings.second, strings.first)
     source = jnp.where(on_b, b, a) * size + slot

@@ -42,12 +42,15 @@ def insert(
 
     def best_on(k: Scalar) -> Int32[Array, "4"]:
         """The cost, the position and the two new setups of the best insertion on one machine."""
-        padded, column = edit.sequence_of(solution, k), edit.column_of(tables, entry, k)
-        count, before = take(solution.totals[COUNT], k), take(solution.totals[COMPLETION], k)
+        padded = edit.sequence_of(solution, k)
+        column = edit.column_of(tables, entry, k)
+        count = take(solution.totals[COUNT], k)
+        before = take(solution.totals[COMPLETION], k)
         cost_of = partial(cost_delta, tables.goal, weights, k, before)
         into, out = edit.insertion_setups(tables, k, padded, column)
 
-        here, position = draws.on_machine(k), positions(into)
+        here = draws.on_machine(k)
+        position = positions(into)
         free = (position <= count) & (~here.blinks(position) | (count == 0))
         if tables.timed:
             deltas = cost_of(timed_insertion(padded, column, into, out))
@@ -61,7 +64,8 @@ def insert(
 
     options = each(best_on, machines, platform)
     chosen = lax.argmin(options[:, 0], 0, jnp.int32)
-    k, (cost, at, into, out) = take(machines, chosen), take(options, chosen)
+    k = take(machines, chosen)
+    cost, at, into, out = take(options, chosen)
     longer = edit.inserted(edit.copy_of_sequence(solution, k), at, edit.column_of(tables, entry, k), into, out)
     return edit.with_sequence(tables, solution, k, longer), cost == BARRED
 

@@ -74,11 +74,13 @@ def ruin(
     def remove_string(
         carry: tuple[Solution, RemovedJobs], bits: UInt32[Array, "2"]
     ) -> tuple[tuple[Solution, RemovedJobs], None]:
-        (solution, removed), draws = carry, RemovalDraws(bits[0], bits[1])
+        solution, removed = carry
+        draws = RemovalDraws(bits[0], bits[1])
         entry, _, time = take(removed.jobs.T, draws.related_job(removed.size))
         shortlist = edit.shortlist(tables, entry, draws.shortlist)
         k = jnp.where(removed.size == 0, first_machine, take(shortlist, draws.place_in_shortlist(shortlist.size)))
-        padded, count = edit.copy_of_sequence(solution, k), take(solution.totals[COUNT], k)
+        padded = edit.copy_of_sequence(solution, k)
+        count = take(solution.totals[COUNT], k)
         at = draws.position(count)
         if tables.timed:
             same_time = (body(padded[END]) < time).sum(dtype=jnp.int32)

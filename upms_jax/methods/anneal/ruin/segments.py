@@ -24,9 +24,13 @@ def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Soluti
     Taking a job out or putting it in leaves one poor setup in a sequence that is otherwise good,
     and with asymmetric setups this is the smallest change that replaces it and reverses nothing.
     """
-    padded, count = edit.copy_of_sequence(solution, k), take(solution.totals[COUNT], k)
+    padded = edit.copy_of_sequence(solution, k)
+    count = take(solution.totals[COUNT], k)
     sequence = body(padded)
-    position, tails, heads, old = positions(sequence), previous(padded)[ENTRY], sequence[ENTRY], sequence[SETUP]
+    position = positions(sequence)
+    tails = previous(padded)[ENTRY]
+    heads = sequence[ENTRY]
+    old = sequence[SETUP]
     a = lax.argmax(old, 0, jnp.int32)
     turn = jnp.where(position < a, position + count + 1, position)  # arcs in a circle that starts at `a`
 
@@ -47,10 +51,12 @@ def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Soluti
         return (jnp.where(position == b, BARRED, opening), jnp.where(found[0] < best[0], found, best)), None
 
     (_, (_, b, c)), _ = lax.scan(try_next, (opening, jnp.stack([0, a, a])), length=BREADTH)
-    i, last = jnp.minimum(a, jnp.minimum(b, c)), jnp.maximum(a, jnp.maximum(b, c))
+    i = jnp.minimum(a, jnp.minimum(b, c))
+    last = jnp.maximum(a, jnp.maximum(b, c))
     better = edit.exchanged(tables, k, sequence, i, a + b + c - i - last, last)
     if tables.timed:  # shorter setups may still make jobs wait
-        before, after = take(solution.totals.T, k), edit.retime(tables, better)[1]
+        before = take(solution.totals.T, k)
+        after = edit.retime(tables, better)[1]
         delta = cost_delta(tables.goal, weights, k, before[COMPLETION], after[COMPLETION])
         better = jnp.where(delta < 0, better, sequence)
     return edit.with_sequence(tables, solution, k, better)

@@ -34,9 +34,12 @@ def setups_around(
     tables: RuinTables, entry: Int32[Array, "..."], k: Int32[Array, "..."], others: Int32[Array, "..."]
 ) -> tuple[Int32[Array, "..."], Int32[Array, "..."]]:
     """On machine `k`, the setups from `others` to `entry` and from `entry` to `others`. With no job, 0."""
-    strides, own, other = (tables.strides.astype(jnp.uint32), entry.astype(jnp.uint32), others.astype(jnp.uint32))
+    strides = tables.strides.astype(jnp.uint32)
+    own = entry.astype(jnp.uint32)
+    other = others.astype(jnp.uint32)
     index = (own >> 16) * strides[0] + k.astype(jnp.uint32) * strides[1] + (other >> 16)
-    found, half = [take(table, index) for table in tables.pairs], 4 * tables.pairs[0].itemsize
+    found = [take(table, index) for table in tables.pairs]
+    half = 4 * tables.pairs[0].itemsize
     into, out = found if found[1:] else (found[0] & (1 << half) - 1, found[0] >> half)
     return into.astype(jnp.int32), out.astype(jnp.int32)
 
@@ -68,7 +71,7 @@ def expand(tables: RuinTables, jobs: Integer[Array, "machine position"]) -> Solu
         return jnp.pad(sequence, ((0, 0), (1, LONGEST_STRING))), totals
 
     sequences, totals = jax.vmap(machine, out_axes=(0, 1))(jnp.arange(len(jobs), dtype=jnp.int32), jobs)
-    return Solution(sequences, totals, jnp.zeros(len(jobs), bool))
+    return Solution(sequences=sequences, totals=totals, edited=jnp.zeros(len(jobs), bool))
 
 
 def jobs_in(solution: Solution) -> Integer[Array, "machine position"]:
@@ -77,7 +80,8 @@ def jobs_in(solution: Solution) -> Integer[Array, "machine position"]:
 
 def retime(tables: RuinTables, sequence: Columns) -> tuple[Columns, Int32[Array, "2"]]:
     """The sequence with its end times brought up to date, and its totals."""
-    count, work = (sequence[ENTRY] != 0).sum(dtype=jnp.int32), sequence[SETUP] + sequence[PROCESSING]
+    count = (sequence[ENTRY] != 0).sum(dtype=jnp.int32)
+    work = sequence[SETUP] + sequence[PROCESSING]
     if not tables.timed:
         return sequence, jnp.stack([count, work.sum(dtype=jnp.int32)])
 
@@ -104,7 +108,11 @@ def with_sequence(tables: RuinTables, solution: Solution, k: Scalar, sequence: C
     sequence, totals = retime(tables, sequence)
     sequences = update_at(solution.sequences, sequence[None], k, axis=0, margin=1)
     here = positions(solution.edited) == k
-    return Solution(sequences, jnp.where(here[None], totals[:, None], solution.totals), solution.edited | here)
+    return Solution(
+        sequences=sequences,
+        totals=jnp.where(here[None], totals[:, None], solution.totals),
+        edited=solution.edited | here,
+    )
 
 
 def commit(solution: Solution, trial: Solution, accept: Bool[Array, ""]) -> tuple[Solution, Solution]:
@@ -144,7 +152,8 @@ def insertion_setups(
 
 def inserted(padded: PaddedColumns, at: Scalar, column: Int32[Array, " field"], into: Scalar, out: Scalar) -> Columns:
     """The sequence with `column` at position `at`, and the setups `into` it and `out` of it."""
-    offset, is_setup = positions(body(padded))[None] - at, _fields(padded) == SETUP
+    offset = positions(body(padded))[None] - at
+    is_setup = _fields(padded) == SETUP
     behind = jnp.where(is_setup & (offset == 1), out, previous(padded))
     return jnp.where(
         offset < 0, body(padded), jnp.where(offset == 0, jnp.where(is_setup, into, column[:, None]), behind)

@@ -65,9 +65,11 @@ def build_tables(ticks: Ticks) -> RuinTables:
 
 
 def _pairs(ticks: Ticks) -> tuple[Integer[np.ndarray, " pair"], ...]:
-    matrices, classes = len(ticks.setup), ticks.setup.shape[1] + 1
+    matrices = len(ticks.setup)
+    classes = ticks.setup.shape[1] + 1
     half = 8 * index_type(int(ticks.setup.max())).itemsize
-    halves, dtype = half < 32, np.dtype(np.uint16 if half == 8 else np.uint32)
+    halves = half < 32
+    dtype = np.dtype(np.uint16 if half == 8 else np.uint32)
     flats = tuple(aligned_zeros(matrices * capacity(classes) ** 2, dtype) for _ in range(1 if halves else 2))
     tables = [flat[: matrices * classes**2].reshape(classes, matrices, classes) for flat in flats]
     for k, setup in enumerate(ticks.setup.view(np.uint32)):
