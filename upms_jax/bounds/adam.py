@@ -23,8 +23,8 @@ DECAY = optax.cosine_decay_schedule(1.0, 1, exponent=1.5)
 SUCCESSOR_RATE = 0.1
 WEIGHT_RATE = 0.02
 BATCH_RATE = 0.02
-TRIAL_MARGIN = 0.004  # how far above the best bound so far a makespan is put on trial
-NOISE = 2e-5  # of a float32 sum
+TRIAL_MARGIN = 0.004  # The trial makespan lies this share above the best bound so far.
+NOISE = 2e-5  # The relative rounding error of a float32 sum.
 
 
 class Point(NamedTuple):
@@ -36,7 +36,10 @@ class Point(NamedTuple):
 
 
 class AdamState(NamedTuple):
-    """`best` gave `value`, the highest so far, with the arcs that end within `limit`."""
+    """The optimiser's state.
+
+    The multipliers `best` gave the highest `value` so far, on arcs that end within `limit`.
+    """
 
     point: Point
     adam: optax.OptState
@@ -46,7 +49,7 @@ class AdamState(NamedTuple):
 
 
 def init(tables: CandidateArcs, weight: Float[np.ndarray, " machine"], value: float) -> AdamState:
-    """The start. Built in NumPy, because each JAX operation outside `jit` would be compiled on its own."""
+    """The first state. It is built in NumPy, because each JAX operation outside `jit` would be compiled on its own."""
     machines, slots = tables.head.shape
     batch = None if tables.stay is None else np.zeros_like(tables.stay)
     point = Point(weight=weight.astype(np.float32), successor=np.zeros((machines, slots + 1), np.float32), batch=batch)
@@ -85,7 +88,7 @@ def step(tables: CandidateArcs, state: AdamState, rate: Scalar) -> AdamState:
 
     load = gradient.weight
     level = jnp.where(tables.makespan, (weight * load).sum() / weight.sum(), jnp.minimum(limit, 2 * load.sum()))
-    with jax.numpy_dtype_promotion("standard"):  # Optax raises a float to the power of its int32 count
+    with jax.numpy_dtype_promotion("standard"):  # Optax raises a float to the power of its int32 count.
         move, adam = ADAM.update(gradient._replace(weight=load - level), state.adam)
     weight = weight * (1 + WEIGHT_RATE * rate * move.weight)
     batch = state.point.batch

@@ -15,7 +15,7 @@ from upms_jax.bounds.relaxed import Relaxed
 if TYPE_CHECKING:
     from jaxtyping import Float, Shaped
 
-BLOCK = 2**16  # arcs looked at together, so that they stay in the cache
+BLOCK = 2**16  # This many arcs are processed together, so that they stay in the cache.
 
 
 class Arcs:
@@ -47,7 +47,7 @@ class Arcs:
         members = self.by_class(np.isfinite(self.processing), np.add, 0)
         within = np.where(members > 1, np.diagonal(self.setup, axis1=1, axis2=2), np.inf)[:, self.class_of]
         self.stay = within + self.processing
-        self.head = self.tail  # a first estimate, which tells `changes` the classes that a machine can run
+        self.head = self.tail  # This first estimate tells `changes` which classes a machine can run.
         change = self.changes(np.ones(self.machines), np.zeros_like(self.tail), np.inf)[:, self.class_of]
         self.least_setup = least_setup = np.minimum(within, change)
         self.batch_setup = np.minimum(relaxed.first_setup, change)

@@ -47,7 +47,7 @@ def ascend(arcs: Arcs, goal: Goal, known: float, steps: int, budget: Budget, sha
 
     state = init(candidates.tables, weight, known / candidates.unit)
     state = _iterate(partial(program, jax.device_put(candidates.tables)), state, steps, budget, share)
-    if goal.makespan:  # the makespan that was on trial when the best multipliers were found
+    if goal.makespan:  # Use the makespan that was on trial when the best multipliers were found.
         goal = goal._replace(limit=float(state.limit) * candidates.unit * (1 + NOISE))
     multipliers = _multipliers(arcs, candidates, jax.device_get(state.best))
     return known if multipliers is None else max(known, confirm(arcs, goal, multipliers, budget))
@@ -75,7 +75,7 @@ def _iterate(
         stride = (1 - progress) / ahead
         began = time.monotonic()
         state = advance(state, np.int32(count), np.float32(progress), np.float32(stride))
-        np.asarray(state.value)  # waits for the device
+        np.asarray(state.value)  # This waits for the device.
         budget.charge(time.monotonic() - began)
         # The first call also moves the state to the device, so it says nothing of the later ones.
         step_seconds = max(time.monotonic() - began, 1e-6) / count if done else 0.0

@@ -17,13 +17,13 @@ class Budget:
     deadline: float = math.inf
     seconds: float = math.inf
     stop: Event = field(default_factory=Event)
-    reserve: float = 0.0  # seconds kept back for checking the result on the host
+    reserve: float = 0.0  # The seconds that are kept back for checking the result on the host.
     compile_seconds: float = 0.0
     _origin: float = field(default_factory=time.thread_time)
 
     @property
     def timed(self) -> bool:
-        """Whether time has a say. Otherwise a bound is the same on every run."""
+        """True if there is a limit on time. Otherwise a bound is the same on every run."""
         return min(self.deadline, self.seconds) < math.inf
 
     def spent(self) -> float:

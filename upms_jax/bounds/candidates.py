@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 
     Table = Array | np.ndarray
 
-NEVER = 1e30  # stands for infinity, which a product with zero would turn into NaN
-MACHINES_PER_JOB = 7  # how many machines a job is a candidate on, on average
+NEVER = 1e30  # This stands for infinity, which a product with zero would turn into NaN.
+MACHINES_PER_JOB = 7  # On average, a job is a candidate on this many machines.
 LEAST_SLOTS = 32
 MAX_ARCS = 2**24
 
@@ -72,7 +72,7 @@ def choose(arcs: Arcs, goal: Goal, weight: Float[np.ndarray, " machine"]) -> Can
     slot[rows, classes] = np.arange(kept)
     slot = slot[:, arcs.class_of]
     candidate = (slot >= 0) & np.isfinite(arcs.processing)
-    unit = float(arcs.shortest.min(axis=0).mean()) or 1.0  # multipliers, and so the steps, are of this size
+    unit = float(arcs.shortest.min(axis=0).mean()) or 1.0  # The multipliers, and so the steps, are of about this size.
 
     def scaled(table: Float[np.ndarray, "row column"], *shape: int) -> Float[np.ndarray, "_ _"]:
         padded = np.full(shape, NEVER, np.float32)

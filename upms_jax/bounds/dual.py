@@ -25,12 +25,13 @@ class Goal(NamedTuple):
 
 
 class Multipliers(NamedTuple):
-    """One for each relaxed constraint. None is negative, and for total machine time no weight is below 1."""
+    """One multiplier for each relaxed constraint. None is negative, and for total machine time no weight is below 1."""
 
-    weight: Float[np.ndarray, " machine"]  # the machine's load is within the limit
-    first: Float[np.ndarray, " machine"]  # it has one first job at most
-    successor: Float[np.ndarray, "machine setup_class"]  # a class has no more successors than batches; inf if unknown
-    batch: Float[np.ndarray, "machine job"]  # a job runs here only if a batch of its family starts here
+    weight: Float[np.ndarray, " machine"]  # The machine's load is within the limit.
+    first: Float[np.ndarray, " machine"]  # The machine has one first job at most.
+    # A class has no more successors than batches. The multiplier is infinite if it is not known yet.
+    successor: Float[np.ndarray, "machine setup_class"]
+    batch: Float[np.ndarray, "machine job"]  # A job runs here only if a batch of its family starts here.
 
 
 def confirm(arcs: Arcs, goal: Goal, multipliers: Multipliers, budget: Budget) -> float:
@@ -90,7 +91,7 @@ def _bound(
 ) -> float:
     weight, first, successor, batch = multipliers
     least = np.minimum(enter - successor[:, arcs.class_of], stay).min(axis=0)
-    if np.isinf(least).any():  # some job cannot end within the limit
+    if np.isinf(least).any():  # Some job cannot end within the limit.
         return arcs.grid.after(goal.limit) if goal.makespan else 0
     allowance = 0 if goal.makespan or math.isinf(goal.limit) else goal.limit * math.fsum(weight - 1)
     batch_credit = batch.sum(axis=1).max() * np.bincount(arcs.class_of).max()

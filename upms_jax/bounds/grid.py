@@ -13,7 +13,7 @@ from upms_jax.model.fields import Kind
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import Objective
 
-ROUNDING = 1e-14  # many times the relative error of the few float64 operations behind any one term
+ROUNDING = 1e-14  # This is many times the relative error of the few float64 operations behind any one term.
 MAX_DIGITS = 9
 BLOCK = 2**15
 TIMES = ("processing", "initial_setup", "release", "available_from", "family_setup", "setup")
@@ -78,7 +78,10 @@ class DecimalGrid:
 
 
 def _digits(tables: Iterable[np.ndarray | None]) -> int | None:
-    """Unlike the search's ticks, a proof cannot let a number pass for a shorter one that is nearly equal."""
+    """The decimals that hold these numbers exactly.
+
+    Unlike the search, a proof may not round one that is nearly short.
+    """
     digits = 0
     for table in tables:
         flat = np.empty(0) if table is None else table.ravel(order="K")

@@ -18,7 +18,7 @@ from upms_jax.model.objectives import MAKESPAN, Objective, parse_objective
 
 SUPPORT = Support(relaxed.FEATURES, covers=lambda term: True)  # A term with no bound of its own adds 0.
 DEFAULT_STEPS = 1500
-CONFIRMING_PASSES = 2  # over all arcs
+CONFIRMING_PASSES = 2  # Confirming a bound takes about this many passes over all arcs.
 
 
 @dataclass(frozen=True)

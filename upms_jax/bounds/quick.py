@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 BISECTIONS = 50
 BALANCING_STEPS = 60
-BALANCING_WORK = 5_000_000  # job-machine pairs looked at, over all steps
+BALANCING_WORK = 5_000_000  # The balancing looks at this many pairs of a job and a machine, over all its steps.
 
 
 def balance(arcs: Arcs, goal: Goal) -> tuple[float, Float[np.ndarray, " machine"]]:

@@ -44,7 +44,7 @@ class WorkingTime:
 
     def clock(self, worked: Float[np.ndarray, "#machine any"]) -> Float[np.ndarray, "_ any"]:
         """A lower bound on the clock time by which each machine has worked so long."""
-        # Just past the end of a shift comes the next one, so a rounding error must not carry a time there.
+        # Round down first. At the end of a shift, a rounding error upwards would move the time to the next shift.
         return self._convert(worked * (1 - ROUNDING), lambda calendar: partial(calendar.after, ZERO)) * (1 - ROUNDING)
 
     def _convert(
@@ -85,7 +85,8 @@ def relax(instance: Instance) -> Relaxed:
     class_of, setup = setup_classes(instance)
     first_setup = first_setups(instance)
     if (forbidden := forbidden_changeovers(instance)) is not None:
-        # No feasible schedule holds one, so any time will do. A finite one keeps infeasible instances ordinary.
+        # No feasible schedule has a forbidden changeover, so any setup time is valid for it. A finite one keeps the
+        # bound of an infeasible instance finite.
         long = max(setup.max(), first_setup.max()) + processing.min(axis=0).max()
         setup = np.where(forbidden[0], long, setup)
         first_setup = np.where(forbidden[1], long, first_setup)

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
 
 ANY_MAKESPAN = Goal(makespan=True, limit=math.inf)
 ANY_TOTAL = Goal(makespan=False, limit=math.inf)
-HORIZON_SHARE = 0.4  # of the steps and the time, to refute a horizon that may be too short
+HORIZON_SHARE = 0.4  # This share of the steps and the time goes to refuting a horizon that may be too short.
 
 WAITING_NOTE = "The lower bound counts only part of the waiting for {}, so it may be loose."
 NO_TIME_NOTE = "There was too little time to work out a close lower bound, so it may be far below the optimum."

@@ -17,7 +17,7 @@ from upms_jax.model.errors import InputError
 from upms_jax.model.instance import Instance
 
 FORMAT = 1
-_FREE = (*BUDGET, "device", "kernel")  # may change when a run is resumed
+_FREE = (*BUDGET, "device", "kernel")  # These settings may change when a run is resumed.
 
 
 class UnusableCheckpoint(InputError):
@@ -57,7 +57,9 @@ def load(path: Path | None) -> Checkpoint | None:
     try:
         with zipfile.ZipFile(path) as archive:
             if any(entry.compress_type != zipfile.ZIP_STORED for entry in archive.infolist()):
-                raise ValueError  # ours are never packed, so nothing can unpack to more than the file's size
+                # We never compress a checkpoint. Refusing one that is means that nothing unpacks to more than the
+                # file's size.
+                raise ValueError
         with np.load(path, allow_pickle=False) as stored:
             arrays = {name: stored[name] for name in stored.files}
         header = json.loads(arrays.pop("header").tobytes())

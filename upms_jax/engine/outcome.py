@@ -20,7 +20,8 @@ def make_result(schedule: Schedule, settings: Settings, bound: Bound | None, **f
         raise Disagreement("A schedule meets a horizon that was proven too short. Please report this.")
     least = bound.value if bound else None
     if least is not None and math.isclose(least, schedule.value, rel_tol=1e-12):
-        least = min(least, schedule.value)  # the last bit of a float; `Result` refuses a bound that is truly above
+        # Allow for the last bit of a float. `Result` refuses a bound that is truly above the value.
+        least = min(least, schedule.value)
     libraries = ("jax", "jaxlib", "numpy", "optax", "scipy")
     versions = {name: version for name in libraries if (version := getattr(sys.modules.get(name), "__version__", ""))}
     facts = {

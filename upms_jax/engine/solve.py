@@ -99,7 +99,8 @@ def solve(
 
         result = replan(run, initial, now, freeze, solve_one) if replanning else solve_one(run)
     if interruption.number == signal.SIGTERM:
-        signal.raise_signal(signal.SIGTERM)  # it was meant for the caller's program; the checkpoint is safe now
+        # Pass the signal on to the caller's program, now that the checkpoint is written.
+        signal.raise_signal(signal.SIGTERM)
     return result
 
 
@@ -118,7 +119,7 @@ def solve_runs(
 def compile_runs(runs: Sequence[Run], devices: "Sequence[Device] | None" = None) -> None:
     """Compile what `solve_runs` will need, and run nothing. Another thread may be solving meanwhile."""
     if process_count() > 1:
-        return  # the hosts would have to agree on the order of two threads' collectives
+        return  # The hosts would have to agree on the order of two threads' collectives.
     from upms_jax.engine.search.launch import compile_ahead
 
     searches = [run for run in runs if not entry(run.settings.method).direct]

@@ -32,7 +32,7 @@ class Measurement(NamedTuple):
     population: int
     rate: float
     compile_seconds: float
-    outcome: Result | None = None  # of the first generations, which no device and no kernel may change
+    outcome: Result | None = None  # The result of the first generations, which no device and no kernel may change.
 
 
 def measurements(

@@ -145,7 +145,7 @@ def _mended(instance: Instance, ticks: Ticks, schedule: Schedule) -> Schedule:
 
 
 def _sorted_by(instance: Instance, sequences: list[list[int]], priority: list[float]) -> list[list[int]]:
-    """Each machine's jobs by priority, as far as the predecessors allow. These are as urgent as the job."""
+    """Each machine's jobs by priority, as far as the predecessors allow. Predecessors inherit a job's priority."""
     earlier = predecessor_indices(instance)
     urgency = list(priority)
     for j in reversed(topological_order(earlier)):

@@ -36,7 +36,7 @@ class Decoder:
 
     rule: str | Rule
     fallback: str = "completion"
-    objective: ObjectiveFunction | None = None  # in place of the one in the ticks
+    objective: ObjectiveFunction | None = None  # It takes the place of the one in the ticks.
 
     def packs(self, ticks: Ticks) -> bool:
         """Whether the packed fast path applies."""

@@ -19,15 +19,15 @@ class Entry:
 
     name: str
     implementations: tuple[str, ...]  # See implementations.py.
-    settings: frozenset[str]  # those that have an effect
-    direct: bool = False  # solves on the host in one call (direct.py), and not by generations (protocol.py)
-    seeded: bool = True  # makes random choices
-    batched: bool = False  # runs of one shape can share a device call
-    bounded: bool = False  # a lower bound is worked out beside the search
-    any_objective: bool = False  # the objective may be a user's function
+    settings: frozenset[str]  # The settings that have an effect.
+    direct: bool = False  # It solves on the host in one call (direct.py), and not by generations (protocol.py).
+    seeded: bool = True  # It makes random choices.
+    batched: bool = False  # Runs of one shape can share a device call.
+    bounded: bool = False  # A lower bound is worked out beside the search.
+    any_objective: bool = False  # The objective may be a user's function.
     integer_only: bool = False  # Its own operators compute in whole numbers, which all devices do alike.
     narrow_ticks: bool = False  # It prefers ticks in which every sum fits int32. See `scaling.narrow_scale`.
-    seconds: float | None = 10.0  # the limits of a run that is given none
+    seconds: float | None = 10.0  # This and the next are the limits of a run that is given none.
     generations: int | None = None
 
 

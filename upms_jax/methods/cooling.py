@@ -15,9 +15,9 @@ from jaxtyping import Array, Float, Float32, Int, Int32, UInt32
 from upms_jax.methods.draws import exponential
 
 ONE = 2**16
-FIRST_CYCLE = 8  # generations
-QUENCH = 0.04  # the last share of a cycle, in which the temperature falls by a further factor of 5
-BANDS = (0, 0.25, 2)  # cost deltas, in temperatures, above which moves are counted
+FIRST_CYCLE = 8  # The generations of the first cycle.
+QUENCH = 0.04  # In this last share of a cycle, the temperature falls by a further factor of 5.
+BANDS = (0, 0.25, 2)  # Moves are counted if their cost delta is above each of these multiples of the temperature.
 
 # The first columns of a generation's controls: a factor on the temperature, the wanted share of moves that
 # cost about one temperature, and how strongly a member steers towards that share.
@@ -28,8 +28,8 @@ Controls = Array | Sequence[Array]
 class CoolingSchedule(NamedTuple):
     """One cycle of geometric cooling. The shares are those of moves that should cost about one temperature."""
 
-    first_temperature: float  # in the search's own unit, until the shares take over
-    cooling: float  # the last temperature of a cycle, over its first
+    first_temperature: float  # It is in the search's own unit, and holds until the control by shares takes over.
+    cooling: float  # The last temperature of a cycle, over its first.
     first_share: float
     last_share: float
 

@@ -15,15 +15,15 @@ class Request(NamedTuple):
 
     instance: Instance
     settings: Settings
-    start: Callable[[], Schedule]  # works out the best of the warm start and the dispatching rules' schedules
-    deadline: float | None  # a value of `time.monotonic()`
-    stop: Event  # set by Ctrl-C
+    start: Callable[[], Schedule]  # It works out the best of the warm start and the dispatching rules' schedules.
+    deadline: float | None  # A value of `time.monotonic()`.
+    stop: Event  # Ctrl-C sets it.
 
 
 class Answer(NamedTuple):
     """Each machine's jobs in order, which the driver checks and scores, and what is proven about them."""
 
-    sequences: Sequence[Sequence[int]] | Schedule  # a schedule keeps its times
+    sequences: Sequence[Sequence[int]] | Schedule  # A `Schedule` keeps its times.
     stop_reason: str
     bound: Bound | None = None
     notes: tuple[str, ...] = ()

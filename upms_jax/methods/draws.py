@@ -16,7 +16,7 @@ from jaxtyping import Array, Bool, Float32, Int32, Integer, UInt32
 
 from upms_jax.model.errors import InputError
 
-CERTAIN = 2**24  # the odds of an event that always happens
+CERTAIN = 2**24  # The odds of an event that always happens.
 
 HostBits = np.ndarray | np.uint32
 Bits = Array | HostBits

@@ -15,7 +15,7 @@ from upms_jax.methods.settings import Settings
 from upms_jax.model.instance import Instance
 from upms_jax.model.schedule import Schedule
 
-# the axes of the device mesh
+# These are the axes of the device mesh.
 ISLAND = "island"
 MEMBER = "member"
 UNRANKED = Rank(*np.full(3, WORST, np.int32))
@@ -39,9 +39,9 @@ class IslandParameters(NamedTuple):
     """What stays fixed about one island. Islands of many runs can share a device call."""
 
     key: UInt32[Array, ""]
-    size: Int32[Array, ""]  # members that count; any further rows are padding
-    instance: Int32[Array, ""]  # its place in the stacked tables
-    neighbour: Int32[Array, ""]  # the island whose emigrant it receives
+    size: Int32[Array, ""]  # The number of members that count. Any further rows are padding.
+    instance: Int32[Array, ""]  # Its instance's index in the stacked tables.
+    neighbour: Int32[Array, ""]  # The island whose emigrant it receives.
     rates: PyTree
 
 
@@ -68,8 +68,8 @@ class Method(Protocol[TablesT, StateT]):
     platform: str
     search: str  # What the result calls this search.
     migrates: bool
-    sharers: int  # how many devices work on one island, along the mesh axis `MEMBER`
-    notes: tuple[str, ...] = ()  # for the result, about a choice that `build` made
+    sharers: int  # How many devices work on one island, along the mesh axis `MEMBER`.
+    notes: tuple[str, ...] = ()  # Notes for the result, about a choice that `build` made.
 
     @property
     def vector_bits(self) -> int | None:

@@ -15,7 +15,8 @@ from upms_jax.runtime.configuration import DEVICES
 from upms_jax.runtime.user_code import UserFunction
 
 BUDGET = ("time_limit", "generations", "target", "stall")
-FUNCTIONS = ("method", "objective", "rule", "crossover", "mutation", "selection")  # may be a user's function
+# Each of these may be a user's function.
+FUNCTIONS = ("method", "objective", "rule", "crossover", "mutation", "selection")
 
 _CHOICES = {
     "method": METHODS,

@@ -23,16 +23,21 @@ if TYPE_CHECKING:
     from jax.stages import Compiled
     from jaxtyping import Float
 
-FIRST_STEP = 0.01  # of the multipliers' size
-LARGEST_CREDIT = 2**20  # a multiplier on the device
+FIRST_STEP = 0.01  # The first step is this share of the multipliers' size.
+LARGEST_CREDIT = 2**20  # The largest multiplier, in the device's whole numbers.
 RESTART_BELOW = 0.2  # If narrower slots cost this share of the value, the steps so far are too short to regain it.
-CONVERGED = 1e-3  # of the first step. Steps that grow back from there diverge, since the dilations have lost precision.
-SPANS = 64  # lengths of path to choose from
-REMEMBERED_STEPS = 50  # older values were worked out with other costs of delay, and cannot be compared
+# Stop when the step has shrunk to this share of the first. If it grew back it would diverge, since the dilations have
+# lost precision by then.
+CONVERGED = 1e-3
+SPANS = 64  # The number of path lengths to choose from.
+REMEMBERED_STEPS = 50  # Older values were worked out with other costs of delay, and cannot be compared.
 
 
 class Ascent:
-    """`best` are the multipliers with the highest value of late. That value, `estimate`, is not proven."""
+    """The state of an ascent.
+
+    `best` are the multipliers with the highest recent value, `estimate`, which is unproven.
+    """
 
     def __init__(self, problem: PathProblem, program: Compiled, start: Float[np.ndarray, " job"], span: float) -> None:
         self.kept = problem.kept
@@ -66,7 +71,7 @@ class Ascent:
         tables, history = jax.device_put((tables, empty_history(credit.shape[1], network.change.shape[1])), _device())
         recent = deque[tuple[float, np.ndarray]](maxlen=REMEMBERED_STEPS)
         slot_seconds = math.inf
-        start: list[tuple[float, np.ndarray]] = []  # the steps may diverge, so this stays a candidate
+        start: list[tuple[float, np.ndarray]] = []  # The first point stays a candidate, since the steps may diverge.
         self.multipliers = self.best
         shortest = math.inf
         for step in range(steps):
@@ -87,7 +92,7 @@ class Ascent:
 
             later_slopes = np.cumsum(slopes[::-1])[::-1] / np.float32(network.copies.sum())
             delay_cost = delay_cost + (later_slopes - delay_cost) * min(1, 5 / (step + 1))
-            if not step:  # it only found the costs of delay
+            if not step:  # The first call only finds the costs of delay.
                 continue
             recent.append(((float(cost) + whole.sum()) * unit, capped))
             if not start:
@@ -95,7 +100,7 @@ class Ascent:
                 if start[0][0] < self.estimate - RESTART_BELOW * abs(self.estimate):
                     self.shor = Shor(self.first_step / 10)
             gradient = self.kept - np.bincount(network.job.ravel(), runs[:rows].ravel(), capped.size)
-            # Above its ceiling a multiplier gains nothing, and is drawn back.
+            # A multiplier above its ceiling adds nothing to the bound, so push it back down.
             above = self.kept & (self.multipliers > self.ceiling)
             move = self.shor.move(np.where(above, np.minimum(gradient, 0) - 0.1, gradient))
             self.multipliers = self.multipliers + move
@@ -113,7 +118,10 @@ class Ascent:
 
 
 def _device() -> Device:
-    """Each slot waits for the one before, which suits a CPU. On the search's, each step would wait for a chunk."""
+    """A CPU device of its own, if this JAX can make one.
+
+    Slots are filled one after another, which suits a CPU. On a device of the search, each step would wait for a chunk.
+    """
     import jax
 
     start_jax()
@@ -121,7 +129,7 @@ def _device() -> Device:
         return own[0]
     try:
         return jax.local_devices(backend="cpu")[0]
-    except RuntimeError:  # JAX_PLATFORMS leaves it out
+    except RuntimeError:  # JAX_PLATFORMS does not include the CPU.
         return jax.local_devices()[0]
 
 

@@ -16,18 +16,18 @@ from upms_jax.bounds.time_indexed.completion import Completion
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float32, Int, Int32
 
-SHORTLIST = 4  # extensions that are ranked in full, for each place in the beam
-LOOK_AHEAD = 1.5  # typical jobs, after which regrets are read to draw up that shortlist
+SHORTLIST = 4  # For each place in the beam, this many extensions are ranked in full.
+LOOK_AHEAD = 1.5  # The shortlist reads the regrets this many typical jobs ahead.
 
 
 class Beam(NamedTuple):
-    """Partial schedules. The last job closes a machine, and the last slot is the time of a closed one."""
+    """Partial schedules. One more job stands for closing a machine, and a closed machine is free in the last slot."""
 
     left: Bool[np.ndarray, "state job"]
-    free: Int32[np.ndarray, "state machine"]  # from this slot
+    free: Int32[np.ndarray, "state machine"]  # The slot from which the machine is free.
     last: Int[np.ndarray, "state machine"]
     cost: Float32[np.ndarray, " state"]
-    key: Int[np.ndarray, " state"]  # a hash of the jobs that are placed
+    key: Int[np.ndarray, " state"]  # A hash of the jobs that are placed.
 
 
 class Step(NamedTuple):
@@ -44,7 +44,8 @@ class BeamSearch:
     def __init__(self, tables: Completion, rows: Int[np.ndarray, " machine"], regret_share: float) -> None:
         self.tables = tables
         self.rows = rows
-        self.closed, self.close = (size - 1 for size in tables.cost.shape[1:])  # the last slot, and the last job
+        # These are the last slot and the last job.
+        self.closed, self.close = (size - 1 for size in tables.cost.shape[1:])
         self.regret = np.float32(regret_share) * tables.regret.min(axis=0)
         self.ahead = int(LOOK_AHEAD * np.median(tables.duration.min(axis=(0, 1))) / rows.size)
         draw = np.random.default_rng(0).integers
@@ -56,10 +57,15 @@ class BeamSearch:
         """The best schedule of a beam of this size, with its cost. None if there is none, or the budget runs out."""
         n = self.close
         m = self.rows.size
-        machines = np.zeros((1, m), np.int32), np.full((1, m), n)
-        beam = Beam(np.ones((1, n + 1), bool), *machines, np.zeros(1, np.float32), np.zeros(1, np.int64))
+        beam = Beam(
+            left=np.ones((1, n + 1), bool),
+            free=np.zeros((1, m), np.int32),
+            last=np.full((1, m), n),
+            cost=np.zeros(1, np.float32),
+            key=np.zeros(1, np.int64),
+        )
         steps = []
-        for _ in range(n + m - 1):  # the last machine need not be closed
+        for _ in range(n + m - 1):  # The last machine need not be closed.
             if budget.left() <= 0 or not (step := self._shortlist(beam, SHORTLIST * size)).job.size:
                 return None
             beam = self._extended(beam, step)

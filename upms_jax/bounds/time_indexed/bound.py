@@ -21,15 +21,16 @@ from upms_jax.bounds.time_indexed.slots import SLOTS
 if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
-SPAN_MARGIN = 1.1  # beyond the makespan of a greedy schedule
-MAX_JOBS = 4096  # Shor's algorithm holds a matrix of jobs x jobs
-UNTIMED_SECONDS = 4  # the work that is planned for where there is no limit
-HOST_SHARE = 0.2  # of the budget, for the pass that proves the bound
-MOST_HOST_SECONDS = 1.5  # since that pass is also made when a run is stopped
+SPAN_MARGIN = 1.1  # The span is this many times the makespan of a greedy schedule.
+MAX_JOBS = 4096  # Shor's algorithm holds a matrix of jobs x jobs.
+UNTIMED_SECONDS = 4  # Without a time limit, the work is planned to take about this long.
+HOST_SHARE = 0.2  # This share of the budget is kept for the pass that proves the bound.
+MOST_HOST_SECONDS = 1.5  # That pass must be short, since it is also made when a run is stopped.
 FEWEST_STEPS = 20
-LEAST_GAIN = 0.01  # of a greedy schedule's cost, for which it is worth going on with fewer steps than jobs
+# With fewer steps than jobs, go on only while the bound gains this share of a greedy schedule's cost.
+LEAST_GAIN = 0.01
 FEWEST_STEPS_WITH_SETUPS = 150
-# for a job of average length, on the device
+# A job of average length takes between these numbers of slots on the device.
 FEWEST_SLOTS = 3
 MOST_SLOTS = 128
 
@@ -44,7 +45,8 @@ class SlotSeconds(NamedTuple):
     def of(cls, arcs: Arcs, working: WorkingTime, setups: bool) -> SlotSeconds:
         rows = len(distinct_machines(arcs, working))
         classes = int(np.isfinite(arcs.tail).sum(axis=1).max())
-        places = bucket(int(np.isfinite(arcs.processing).sum(axis=1).max())) + 32  # for the loop itself
+        # The loop itself costs as much as 32 places.
+        places = bucket(int(np.isfinite(arcs.processing).sum(axis=1).max())) + 32
         changes = bucket(classes) ** 2 if setups and classes > 1 else 0
         return cls(rows * (6e-9 * places + 1.5e-9 * changes), rows * (3e-8 * places + 6e-9 * changes))
 
@@ -72,7 +74,8 @@ def time_indexed_bound(
     least_cost, greedy_cost = (float(costs.at(times).sum()) for times in (earliest_end, ends))
     if not length.any() or (not working.has_stops and greedy_cost <= least_cost):
         return 0.0, None
-    # Any span gives a bound, and one that good schedules fit gives the best. A greedy one may hold a prohibitive time.
+    # Any span gives a valid bound, and the best is one that good schedules just fit. The greedy schedule may include a
+    # huge time that a good one avoids.
     span = SPAN_MARGIN * min(ends.max(), 8 * max(least_span, length.mean()))
     seconds = share * budget.left() if budget.timed else UNTIMED_SECONDS
     slot_allowance = seconds * length.mean() / (FEWEST_SLOTS * span)
@@ -100,7 +103,7 @@ def time_indexed_bound(
     ascent = Ascent(problem, program, _first_multipliers(arcs, costs, earliest_end, by_due_date), span)
     # Two stages get half of the time each. The first takes many steps in wide slots, the second fewer in narrow ones.
     for wanted, later in ((min(steps, 200 + 4 * arcs.jobs), 1), (min(steps, 50 + arcs.jobs), 0)):
-        affordable = max(1, seconds / 2 / slot_seconds.device)  # slots, over all of the stage's steps
+        affordable = max(1, seconds / 2 / slot_seconds.device)  # The number of slots over all of the stage's steps.
         width = np.clip(span * wanted / affordable, length.mean() / MOST_SLOTS, length.mean() / FEWEST_SLOTS)
         width = on_grid(max(width, ascent.spans[-1] / (SLOTS - 2)), tick)
         count = min(steps, 2 * wanted, math.inf if budget.timed else affordable * width / span)
@@ -109,9 +112,9 @@ def time_indexed_bound(
         gain = ascent.estimate - least_cost
         few_steps = affordable * width / span < arcs.jobs
         if gain <= few_steps * LEAST_GAIN * (greedy_cost - least_cost) and width * 2 * FEWEST_SLOTS > length.mean():
-            break  # it is too large to gain much from the second stage, and the search can use the time
+            break  # The instance is too large to gain much from the second stage, and the search can use the time.
     if ascent.estimate <= least_cost:
-        return 0.0 if ascent.estimate > -math.inf else None, None  # nothing worth confirming
+        return 0.0 if ascent.estimate > -math.inf else None, None  # There is nothing worth confirming.
     width = min(widest, on_grid(span / host_slots, tick))
     value = confirm(problem, ascent.best, width, min(MAX_SLOTS, math.ceil(span / width)))
     return value, Dual(

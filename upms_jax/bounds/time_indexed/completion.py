@@ -25,13 +25,14 @@ class Completion(NamedTuple):
     A job's `regret` is the least by which it costs more than the best job, if it starts in that slot or later.
     """
 
-    group: Int[np.ndarray, "*row last"]  # jobs of one group have the same setups
+    group: Int[np.ndarray, "*row last"]  # Jobs of one group have the same setups.
     duration: Int32[np.ndarray, "*row last job"]
-    barred_from: Float32[np.ndarray, "*row last job"]  # by Smith's order, once the machine is free from this slot
+    barred_from: Float32[np.ndarray, "*row last job"]  # From this slot on, Smith's order rules out `job` after `last`.
     earliest: Int32[np.ndarray, "*row job"]
-    cost: Float32[np.ndarray, "*row slot job"]  # of ending in that slot
+    cost: Float32[np.ndarray, "*row slot job"]  # The job's cost if it ends in that slot.
     after: Float32[np.ndarray, "*row slot last"]
-    with_job: Float32[np.ndarray, "*row slot job"]  # the sum of these two, once the job has waited for `earliest`
+    # The sum of the two tables above, once the job has waited for `earliest`.
+    with_job: Float32[np.ndarray, "*row slot job"]
     regret: Float32[np.ndarray, "*row slot job"]
 
 

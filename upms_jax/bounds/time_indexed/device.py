@@ -28,9 +28,9 @@ _with_row = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indi
 class History(NamedTuple):
     """One machine's best paths, by slot. Row 0 holds none, and the others are written before they are read."""
 
-    ended: Int32[Array | np.ndarray, "slot place"]  # its last job is this one
-    ready: Int32[Array | np.ndarray, "slot place"]  # it can start this job
-    by_group: Int32[Array | np.ndarray, "slot group"]  # its last job is in this group
+    ended: Int32[Array | np.ndarray, "slot place"]  # The best path whose last job is this one.
+    ready: Int32[Array | np.ndarray, "slot place"]  # The best path that can start this job.
+    by_group: Int32[Array | np.ndarray, "slot group"]  # The best path whose last job is in this group.
 
 
 class Paths(NamedTuple):

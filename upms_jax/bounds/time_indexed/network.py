@@ -27,7 +27,7 @@ class Network(NamedTuple):
     That keeps a path from repeating the jobs of one family without a setup.
     """
 
-    machine: Int[np.ndarray, " row"]  # one of the identical machines
+    machine: Int[np.ndarray, " row"]  # One of the identical machines.
     copies: Int[np.ndarray, " row"]
     job: Int[np.ndarray, "row place"]
     group: Int[np.ndarray, "row place"]
@@ -37,7 +37,7 @@ class Network(NamedTuple):
     ordered_from: Float[np.ndarray, "row place"]
     last_place: Int[np.ndarray, "row group"]
     change: Float[np.ndarray, "row group group"]
-    row_of: Int[np.ndarray, " machine"]  # -1 if it can run none of the jobs
+    row_of: Int[np.ndarray, " machine"]  # It is -1 if the machine can run none of the jobs.
 
 
 def distinct_machines(arcs: Arcs, working: WorkingTime) -> list[list[int]]:
@@ -65,7 +65,7 @@ def build_network(
     """The network of the jobs that are `kept`. Without `setups`, each job takes its least one, whatever precedes it."""
     length = lengths(arcs)
     row_of = np.full(arcs.machines, -1)
-    rows = list[tuple[np.ndarray, ...]]()
+    rows: list[dict[str, np.ndarray]] = []
     for machines in distinct_machines(arcs, working):
         k = machines[0]
         usable = np.isfinite(arcs.processing[k])
@@ -77,36 +77,51 @@ def build_network(
         jobs = jobs[np.argsort(arcs.class_of[jobs] * setups, kind="stable")]
         _, heads, group = np.unique(arcs.class_of[jobs] * setups, return_index=True, return_inverse=True)
         left_out = np.flatnonzero(usable & ~kept)
-        first = (arcs.earliest if left_out.size else arcs.first)[k, jobs]  # one that is left out may come before
+        # A job that is left out of the network may run before the network's first.
+        first = (arcs.earliest if left_out.size else arcs.first)[k, jobs]
 
         # The exchange moves both jobs, so it needs costs that are linear in working time. A job gains at its full
         # slope only while it stays tardy, and must not end before it could as the machine's first.
         linear = working.calendars[k].always_works and not costs.late.any()
         exchangeable = np.maximum(first, np.where(costs.tardiness > 0, costs.due, 0)[jobs])
-        if tick := arcs.grid.tick:  # ends lie on the grid, so half a tick below a point of it is as good, and safer
+        # Ends lie on the grid, so half a tick below a grid point is equivalent and safe from rounding.
+        if tick := arcs.grid.tick:
             exchangeable = (np.ceil(exchangeable / tick * (1 - ROUNDING / 10)) - 0.5) * tick
         longest = np.maximum.reduceat(length[k, jobs], heads)[group]
         rows.append(
-            (
-                np.array(k),
-                np.array(len(machines)),
-                jobs,
-                group,
-                length[k, jobs],
-                first,
-                arcs.earliest[k, jobs],
-                exchangeable + (longest if linear else np.inf),
-                np.append(heads[1:], jobs.size) - 1,
-                _changes(arcs, k, jobs[heads], left_out),
-            )
+            {
+                "machine": np.array(k),
+                "copies": np.array(len(machines)),
+                "job": jobs,
+                "group": group,
+                "length": length[k, jobs],
+                "first": first,
+                "earliest": arcs.earliest[k, jobs],
+                "ordered_from": exchangeable + (longest if linear else np.inf),
+                "last_place": np.append(heads[1:], jobs.size) - 1,
+                "change": _changes(arcs, k, jobs[heads], left_out),
+            }
         )
-    places = max(row[2].size for row in rows)
-    groups = max(row[-2].size for row in rows)
-    place = (bucket(places),)
-    group_count = 1 if groups == 1 else bucket(groups)
-    shapes = [(), (), *[place] * 6, (group_count,), (group_count, group_count)]
-    padding = [0, 0, 0, group_count - 1, np.inf, np.inf, np.inf, 0, 0, np.inf]
-    return Network._make((*map(_stacked, zip(*rows, strict=True), shapes, padding), row_of))
+    places = bucket(max(row["job"].size for row in rows))
+    most_groups = max(row["last_place"].size for row in rows)
+    groups = 1 if most_groups == 1 else bucket(most_groups)
+
+    def table(name: str, shape: tuple[int, ...], padding: float) -> np.ndarray:
+        return _stacked(tuple(row[name] for row in rows), shape, padding)
+
+    return Network(
+        machine=table("machine", (), 0),
+        copies=table("copies", (), 0),
+        job=table("job", (places,), 0),
+        group=table("group", (places,), groups - 1),
+        length=table("length", (places,), np.inf),
+        first=table("first", (places,), np.inf),
+        earliest=table("earliest", (places,), np.inf),
+        ordered_from=table("ordered_from", (places,), 0),
+        last_place=table("last_place", (groups,), 0),
+        change=table("change", (groups, groups), np.inf),
+        row_of=row_of,
+    )
 
 
 def _changes(
@@ -116,7 +131,7 @@ def _changes(
     classes = arcs.class_of[jobs]
     others = np.unique(arcs.class_of[left_out])
     change = arcs.setup[k][np.ix_(classes, classes)]
-    if others.size:  # setups obey no triangle inequality, so the way through a job that is left out may be shorter
+    if others.size:  # Setups obey no triangle inequality, so the way through a job that is left out may be shorter.
         leaving = arcs.setup[k][np.ix_(classes, others)]
         arriving = arcs.setup[k][np.ix_(others, classes)]
         change = np.minimum(change, leaving.min(axis=1)[:, None] + arriving.min(axis=0))

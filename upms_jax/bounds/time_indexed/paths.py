@@ -21,11 +21,11 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
 MAX_SLOTS = 2**14
-LARGEST_MULTIPLIER = 2**30  # in the unit of cost, so that no path is below -2**44
+LARGEST_MULTIPLIER = 2**30  # This is in the unit of cost, and keeps every path above -2**44.
 LARGEST_COST = 2**40
 NO_PATH = 2**46
-GROUP_STEP = 2**48  # above the range of all paths
-BLOCK = 2**17  # entries worked on together, so that they stay in the cache
+GROUP_STEP = 2**48  # This is larger than the range of all paths' costs.
+BLOCK = 2**17  # This many entries are processed together, so that they stay in the cache.
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,8 @@ def confirm(problem: PathProblem, multipliers: Float[np.ndarray, " job"], width:
     whole = np.floor(multipliers / unit).astype(np.int64)
     paths = shortest_paths(problem, whole, unit, width, slots)
     total = (sum(whole.tolist()) + sum(map(int.__mul__, paths.tolist(), problem.network.copies.tolist()))) * unit
-    return total * (1 - ROUNDING * whole.size)  # also for ratios that are too close for Smith's order
+    # The margin also covers ratios that are too close for floats to put into Smith's order.
+    return total * (1 - ROUNDING * whole.size)
 
 
 def shortest_paths(
@@ -89,7 +90,7 @@ def shortest_paths(
     rows, places = network.job.shape
 
     def rounded_down(time: Float[np.ndarray, "*shape"]) -> Int[np.ndarray, "*shape"]:
-        """Half a tick keeps a time that is a whole number of slots from losing one."""
+        """The time in whole slots. Adding half a tick keeps an exact multiple from being rounded to the slot below."""
         return np.clip(np.floor((time + problem.tick / 2) / width - 1e-9), 0, slots).astype(np.int64)
 
     length, first, earliest, change = map(

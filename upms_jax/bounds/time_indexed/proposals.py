@@ -14,17 +14,17 @@ from upms_jax.model.features import features_of
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import Objective
 
-MOST_JOBS = 128  # the work for each place in the beam grows with their square
-TABLE_SHARE = 0.4  # of the budget
-# roughly, for each row and slot, and for each pair of jobs there
+MOST_JOBS = 128  # The work for each place in the beam grows with the square of the number of jobs.
+TABLE_SHARE = 0.4  # The tables may take this share of the budget.
+# Filling the tables takes about this long for each row and slot, and for each pair of jobs in it.
 SLOT_SECONDS = 1e-5
 PAIR_SECONDS = 2e-9
-MOST_ENTRIES = 2**21  # in a table by row, slot and job, and in a beam
-FEWEST_SLOTS = 16  # for a job of average length
+MOST_ENTRIES = 2**21  # This limits both a table by row, slot and job, and a beam.
+FEWEST_SLOTS = 16  # A job of average length takes at least this many slots.
 FIRST_SIZE = 500
 GROWTH = 4
-REGRET_SHARES = 0.6, 0.3, 0.45  # of the beams in turn, since none is best on all kinds of instance
-LOOSEST = 2  # times the bound. If the first schedule costs more, the relaxation is a poor guide.
+REGRET_SHARES = 0.6, 0.3, 0.45  # The beams use these in turn, since none is best on all kinds of instance.
+LOOSEST = 2  # If the first schedule costs more than this many times the bound, the relaxation is a poor guide.
 
 
 def suits(instance: Instance, objective: Objective) -> bool:

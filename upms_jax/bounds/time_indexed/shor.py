@@ -13,9 +13,9 @@ import numpy as np
 if TYPE_CHECKING:
     from jaxtyping import Float
 
-BLOCK = 64  # rows of the matrix that are updated at once, to spare memory
+BLOCK = 64  # This many rows of the matrix are updated at once, to spare memory.
 DILATION = 10
-GROWTH = 1.05  # of the step, each time that it falls short of the maximum along its direction
+GROWTH = 1.05  # The step grows by this factor each time that it falls short of the maximum along its direction.
 
 
 class Shor:

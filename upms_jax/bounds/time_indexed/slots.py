@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     Table = Array | np.ndarray
 
-SLOTS = 4096  # rows of the device's tables, of which the first holds no path
+SLOTS = 4096  # The number of rows in the device's tables. The first holds no path.
 NO_PATH = 2**29
 
 
@@ -66,12 +66,20 @@ def to_slots(problem: PathProblem, width: float, slots: int) -> Slots:
     largest = np.diff(network.last_place, prepend=-1).max(axis=1)
     length = nearest(network.length, 1)
     change = nearest(network.change)
-    tables = (
-        *(network.copies, network.group, network.last_place, np.ceil(np.log2(largest)).astype(int), barriers),
-        *(length, error(network.length, length), change, error(network.change, change)),
-        *(nearest(network.first), nearest(network.earliest), nearest(np.ceil(network.ordered_from / width) * width)),
-        np.pad(problem.clock(width, slots + 1), [(0, 0), (0, SLOTS - slots - 1)], "edge"),
-        problem.earliest_end[network.job],
+    return Slots(
+        copies=padded(network.copies),
+        group=padded(network.group),
+        last_place=padded(network.last_place),
+        levels=padded(np.ceil(np.log2(largest)).astype(int)),
+        barriers=padded(barriers),
+        length=padded(length),
+        length_error=padded(error(network.length, length)),
+        change=padded(change),
+        change_error=padded(error(network.change, change)),
+        first=padded(nearest(network.first)),
+        earliest=padded(nearest(network.earliest)),
+        ordered_from=padded(nearest(np.ceil(network.ordered_from / width) * width)),
+        clock=padded(np.pad(problem.clock(width, slots + 1), [(0, 0), (0, SLOTS - slots - 1)], "edge")),
+        earliest_end=padded(problem.earliest_end[network.job]),
+        costs=JobCosts(*(padded(np.asarray(part)[network.job]) for part in problem.costs)),
     )
-    costs = JobCosts(*(padded(np.asarray(part)[network.job]) for part in problem.costs))
-    return Slots._make((*map(padded, tables), costs))

@@ -19,7 +19,7 @@ class Span(NamedTuple):
 
     start: Int32[ArrayLike, ""]
     stop: Int32[ArrayLike, ""]
-    interval: Int32[ArrayLike, ""]  # between migrations
+    interval: Int32[ArrayLike, ""]  # The generations between two migrations.
     controls: Int32[ArrayLike, "generation control"]
 
 

@@ -26,13 +26,14 @@ from upms_jax.runtime.hosts import process_count
 from upms_jax.version import __version__
 
 KEPT_PROGRAMS = 64
-_TRACED = ("model", "evaluator", "methods", "engine", "operators.py")  # the source that can shape a compiled program
+# This is the source that can shape a compiled program.
+_TRACED = ("model", "evaluator", "methods", "engine", "operators.py")
 
 
 class CompiledChunk(NamedTuple):
     call: Callable[..., PyTree]
-    working_bytes: int  # on each device, with arguments and results
-    new: bool  # whether the compiler had to make it, since no cache had it
+    working_bytes: int  # The memory on each device, with arguments and results.
+    new: bool  # True if it had to be compiled, since no cache had it.
 
 
 class _Slot:
@@ -43,7 +44,7 @@ class _Slot:
         self.compiled: Compiled | None = None
 
 
-_slots: dict[Hashable, _Slot] = {}  # the most recently used is last
+_slots: dict[Hashable, _Slot] = {}  # The most recently used is last.
 _slots_lock = threading.Lock()
 
 
@@ -93,7 +94,10 @@ def _kept(key: Hashable, make: Callable[[], tuple[Compiled, bool]]) -> tuple[Com
 
 
 def _digest(lowered: Lowered) -> Hashable:
-    """Equal only for programs that compute the same. Callbacks and hoisted constants are not in a program's text."""
+    """A key that is equal only for programs that compute the same.
+
+    Callbacks and hoisted constants do not show in a program's text, so a program with those gets a key of its own.
+    """
     text = lowered.as_text()
     return object() if "callback" in text or "jax.const" in text else hashlib.sha256(text.encode()).digest()
 
@@ -113,7 +117,7 @@ def _exported(chunk: Wrapped, shapes: list[jax.ShapeDtypeStruct], identity: Hash
         try:
             stored = bytes(jax.export.export(chunk, platforms=[_export_platform(mesh)])(*shapes).serialize())
         except (ValueError, NotImplementedError):
-            return chunk  # some operations, such as top_k on the CPU, have no stable form
+            return chunk  # Some operations, such as top_k on the CPU, cannot be exported.
         write_entry(name, stored)
     return jax.jit(jax.export.deserialize(bytearray(stored)).call)
 

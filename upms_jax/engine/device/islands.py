@@ -16,7 +16,7 @@ from upms_jax.methods.draws import island_keys
 from upms_jax.methods.protocol import ISLAND, MEMBER, IslandParameters, Method, State, Task, repeated
 from upms_jax.runtime.hosts import communicating, process_count, to_host
 
-LONGEST_CHUNK = 1024  # generations
+LONGEST_CHUNK = 1024  # The most generations in one device call.
 
 TreeT = TypeVar("TreeT")
 
@@ -31,7 +31,7 @@ class Islands:
         self.sizes = tasks[0].island_sizes
         self.island_count = len(self.sizes)
         self.interval = tasks[0].settings.migration_interval or 1
-        self.total = len(tasks) * self.island_count  # the islands of all runs
+        self.total = len(tasks) * self.island_count  # The number of islands over all runs.
         self.longest_chunk = max(16, min(LONGEST_CHUNK, 2**20 // self.total))
         self.instances = list(dict.fromkeys(task.ticks for task in tasks))
         # Islands are spread over the rows of the mesh. With several hosts, no device can be left out.
@@ -53,7 +53,7 @@ class Islands:
 
     def arguments(self, states: Sequence[State], shapes_only: bool = False) -> tuple[IslandParameters, State, Span]:
         """What the chunk function takes after the tables, on the host."""
-        # Every device gets as many islands. The spare ones repeat the first.
+        # All devices must have the same number of islands, so pad with copies of the first.
         islands = np.arange(-(-self.total // self.mesh_rows) * self.mesh_rows) % self.total
 
         def spread(*parts: np.ndarray) -> np.ndarray:

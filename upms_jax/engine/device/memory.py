@@ -17,7 +17,8 @@ from upms_jax.runtime.devices import describe
 from upms_jax.runtime.limits import memory_bytes
 
 USABLE_SHARE = 0.9
-STATE_COPIES = 4  # two on the host while it is laid out, and one before and one after a chunk
+# The host holds two copies while it lays the state out, and the device one before and one after a chunk.
+STATE_COPIES = 4
 SAMPLE_MEMBERS = 64
 
 
@@ -25,7 +26,7 @@ class Memories(NamedTuple):
     """Separate memories. Each accelerator has its own, and the CPU devices of a host share one."""
 
     number: int
-    size: float  # of the smallest, in bytes
+    size: float  # The bytes of the smallest.
 
 
 class TooLarge(InputError):
@@ -42,7 +43,7 @@ def pools_of(devices: Sequence[jax.Device]) -> Memories:
 def require_room(
     instance: Instance, settings: Settings, runs: int, devices: Sequence[jax.Device], member: float | None = None
 ) -> None:
-    """By an estimate of the bytes of a `member`, before anything is allocated or compiled."""
+    """Refuse a run by an estimate of the bytes of one `member`, before anything is allocated or compiled."""
     pools = pools_of(devices)
     islands = settings.islands or 1
     # An island is whole in the memory of each device that works on it.
@@ -54,7 +55,7 @@ def require_room(
 
 
 def require_room_for_states(islands: Islands) -> None:
-    """By a sample of members. One may be as large as its busiest machine makes it, which no estimate can know."""
+    """Refuse a run by the size of a sample of its members. That depends on the busiest machine, so it is measured."""
     task = islands.tasks[0]
     runs = len(islands.tasks)
     instance = task.instance
@@ -69,7 +70,7 @@ def require_room_for_states(islands: Islands) -> None:
 
 
 def require_room_for_program(islands: Islands, device_bytes: int) -> None:
-    """By the compiler's own count of the bytes on each device."""
+    """Refuse a run by the compiler's own count of the bytes on each device."""
     devices = islands.devices
     task = islands.tasks[0]
     pools = pools_of(devices)

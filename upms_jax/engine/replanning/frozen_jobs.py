@@ -27,7 +27,7 @@ def kept_part(instance: Instance, old: NamedPlan, now: float, until: float) -> P
         twice = next(name for name in names if names.count(name) > 1)
         raise InputError(f"The earlier plan has job {quoted(twice)} twice. Keep one.")
     times = {name: _whole_times(instance, old, name, place[name][0]) for name in place if name in number}
-    counts = dict.fromkeys(old.sequences, 0)  # how many of each machine's first jobs are kept
+    counts = dict.fromkeys(old.sequences, 0)  # This counts how many of each machine's first jobs are kept.
     waiting = [name for name, three in times.items() if three and three[0] < until]
     while waiting:
         machine, index = place[waiting.pop()]

@@ -11,13 +11,13 @@ from upms_jax.methods.settings import Settings, follows_clock
 from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import parse_objective
 
-FEW_GENERATIONS = 100  # the search takes less time than importing the optimiser would
-# Shares of the time limit.
-WORK_SHARE = 1 / 3  # on one core
-# instead, where a beam search follows
+FEW_GENERATIONS = 100  # A search this short takes less time than importing the optimiser would.
+# The following are shares of the time limit.
+WORK_SHARE = 1 / 3  # The bound may use one core for this long.
+# Where a beam search follows, the bound gets less, and the beam search has a share of its own.
 SHARE_BEFORE_BEAM = 0.2
 BEAM_SHARE = 0.3
-LATEST = 0.9  # so that the bound is ready when the search ends
+LATEST = 0.9  # The bound stops by then, so that it is ready when the search ends.
 
 
 class BoundWorker:

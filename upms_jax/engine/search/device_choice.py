@@ -24,16 +24,16 @@ from upms_jax.runtime.hosts import process_count
 LONG_SECONDS = 120
 LONG_EVALUATIONS = 10**8
 TRIAL_SECONDS = 0.5
-FEW_MEMBERS = 256  # too few to occupy an accelerator, whatever the method
-MANY_MEMBERS = 12_000  # from which a GPU should pay, by the estimate in docs/clusters.md
+FEW_MEMBERS = 256  # Fewer members cannot occupy an accelerator, whatever the method.
+MANY_MEMBERS = 12_000  # From this many members on a GPU should pay, by the estimate in docs/clusters.md.
 
-_trials: dict[str, list[float]] = {}  # for a process that has no cache
+_trials: dict[str, list[float]] = {}  # A process that has no cache on disk keeps its trials here.
 
 
 class DeviceChoice(NamedTuple):
     devices: list[jax.Device]
-    reason: str  # completes "This device was used because ..."
-    chosen: bool = True  # whether there was a choice to make
+    reason: str  # It completes the sentence "This device was used because ...".
+    chosen: bool = True  # True if there was a choice to make.
 
 
 def choose_devices(runs: Sequence[Run]) -> DeviceChoice:
@@ -98,7 +98,7 @@ def trial(runs: Sequence[Run], devices: Sequence[jax.Device]) -> float:
         islands.load(*compile_within_memory(islands, batch))
     except TooLarge:
         return 0.0
-    islands.advance(0, 2, None)  # the first call is slow, and generation 0 does little
+    islands.advance(0, 2, None)  # Leave these out of the timing: the first call is slow, and generation 0 does little.
     began = time.perf_counter()
     done = 2
     while done == 2 or time.perf_counter() - began < TRIAL_SECONDS:

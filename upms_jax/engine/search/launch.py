@@ -57,7 +57,7 @@ def _search(batch: list[ActiveRun], devices: list[jax.Device], started: float, i
     first = batch[0]
     settings = batch[0].task.settings
     if is_unbudgeted(first.run.settings):
-        started = time.monotonic()  # the default limit is for the search alone
+        started = time.monotonic()  # The default limit is for the search alone.
     deadline = None if settings.time_limit is None else started - first.spent + settings.time_limit
     bound_worker = BoundWorker(first.run.instance, settings, deadline) if entry(settings.method).bounded else None
     try:

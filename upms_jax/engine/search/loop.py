@@ -25,7 +25,7 @@ from upms_jax.runtime import hosts
 from upms_jax.runtime.cache import keeps_programs
 from upms_jax.runtime.devices import describe
 
-WARM_PROGRESS = 0.4  # a warm start skips the hottest part of the cooling, which would undo it
+WARM_PROGRESS = 0.4  # A warm start skips the hottest part of the cooling, which would undo it.
 
 
 class Loop:
@@ -51,7 +51,7 @@ class Loop:
         self.settings = self.first.task.settings
         stored = self.first.stored
         self.limit_is_default = is_unbudgeted(self.first.run.settings)
-        self.steps = stored.steps if stored else 0  # generations done, counting generation 0
+        self.steps = stored.steps if stored else 0  # The generations that are done, counting generation 0.
         self.last_step = math.inf if self.settings.generations is None else self.settings.generations + 1
         limit = self.settings.time_limit
         self.budget = TimeBudget(math.inf if limit is None else self.started + limit)
@@ -62,7 +62,7 @@ class Loop:
         self.seconds = 0.0
         self.saved_at = time.monotonic()
         self.optimum: float | None = None
-        self.proposal: list[list[int]] | None = None  # the last that was taken from the bound's worker
+        self.proposal: list[list[int]] | None = None  # The last one that was taken from the bound's worker.
 
     def run(self) -> list[Result]:
         began = time.monotonic()
@@ -74,7 +74,8 @@ class Loop:
         if follows_clock(self.settings) and self.limit_is_default:
             self.budget.end_within(converging_seconds)
         if self.bound_worker and not follows_clock(self.settings):
-            self.bound_worker.wait(self.interruption)  # or the generation at which it stops would depend on timing
+            # Otherwise the generation at which the run stops would depend on timing.
+            self.bound_worker.wait(self.interruption)
         reason = None
         while reason is None and any(active.result is None for active in self.runs):
             reason = self._chunk(converging_seconds)
@@ -101,7 +102,7 @@ class Loop:
         self.optimum = None if math.isnan(optimum) else optimum
         if parse_objective(self.settings.objective_for(self.first.run.instance)).ties_by_makespan:
             if follows_clock(self.settings) and self.first.records.reaches(self.optimum) is not None:
-                self.budget.end_within(min(converging_seconds, 2))  # only the tie-break on makespan is left
+                self.budget.end_within(min(converging_seconds, 2))  # Only the tie-break on makespan can still improve.
                 if not count:
                     return "optimal"
             self.optimum = None
@@ -160,7 +161,7 @@ class Loop:
         if revised is not None and hosts.gather([worth_it])[0, 0]:
             began = time.monotonic()
             program = self.islands.compile([revised])
-            with suppress(TooLarge):  # then the search goes on in the arrays that it has
+            with suppress(TooLarge):  # If they do not fit, the search goes on in the arrays that it has.
                 require_room_for_program(self.islands, program.working_bytes)
                 self.islands.load([revised], program)
             self._discount(time.monotonic() - began)
@@ -189,7 +190,7 @@ class Loop:
         )
 
     def _search_seconds(self, active: ActiveRun) -> float:
-        """Runs in a batch share its time equally."""
+        """One run's seconds of search. Runs in a batch share its time equally."""
         return self.seconds / len(self.runs) + (active.stored.search_seconds if active.stored else 0)
 
     def _save(self, indices: Iterable[int], finished: bool) -> None:

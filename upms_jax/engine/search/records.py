@@ -82,7 +82,7 @@ class Records:
         if initial is not None:
             points.insert(0, Improvement(generation=0, value=initial.value, overrun=initial.overrun))
         history: list[Improvement] = []
-        for point in (point for point in points if math.isfinite(point.value)):  # a user's objective may give NaN
+        for point in (point for point in points if math.isfinite(point.value)):  # A user's objective may give NaN.
             if not history or (point.overrun, point.value) < (history[-1].overrun, history[-1].value):
                 history = history[:-1] if history and history[-1].generation == point.generation else history
                 history.append(point)

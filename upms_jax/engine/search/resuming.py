@@ -17,7 +17,7 @@ from upms_jax.methods.protocol import Method, State, Task
 _STORED_AS = {"members.temperature": "members.heat", "members.multipliers": "members.stress"}
 # Arrays that some files hold under a second name.
 _ALSO_STORED_AS = {"members.heat": "members.base_temperature"}
-_SCALES = "scales"  # ticks to a unit of overrun, of value and of tie-break
+_SCALES = "scales"  # This array holds the ticks in a unit of overrun, of value and of tie-break.
 _SECONDS = "record_seconds"
 
 
@@ -44,7 +44,7 @@ def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: 
 
     old = stored.arrays.get(_SCALES)
     new = _scales(task.ticks)
-    if old is None:  # the first files of format 1 do not say
+    if old is None:  # The first files of format 1 do not store their scales.
         old = _first_scales(method, task, state, records.rows[-1])
     if np.array_equal(old, new) or "objective" in task.settings.functions:
         return state
@@ -56,7 +56,11 @@ def restore(method: Method, task: Task, fresh: State, stored: Checkpoint, path: 
 
 
 def _first_scales(method: Method, task: Task, state: State, record: list[int]) -> np.ndarray:
-    """Those of ticks that hold every sum. Rounded ones were once far coarser, which the last record then shows."""
+    """The scales of a file that stores none.
+
+    They are those of ticks in which every sum fits int32. If those are rounded, the file's may be coarser, which shows
+    in its last record.
+    """
     ticks = to_ticks(task.instance, task.settings.objective_for(task.instance), narrow=True)
     _, value, _ = min(_checked_ranks(method, task, state).tolist())
     share = record[2] / (value * ticks.value_scale) if value else 1
@@ -77,5 +81,5 @@ def _scales(ticks: Ticks) -> np.ndarray:
 
 
 def _as_rank(ticks: np.ndarray) -> list[int]:
-    """Rounded, but an amount above 0 stays so."""
+    """An amount as a whole number. It is rounded, but an amount above 0 never becomes 0."""
     return [to_rank(max(amount, int(amount > 0))) for amount in ticks.tolist()]

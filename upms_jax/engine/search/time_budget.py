@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-CHUNK_SECONDS = 0.1  # short enough for Ctrl-C and progress, long enough to hide the host's work
+CHUNK_SECONDS = 0.1  # This is short enough for Ctrl-C and progress reports, and long enough to hide the host's work.
 
 
 @dataclass
@@ -16,11 +16,11 @@ class TimeBudget:
 
     deadline: float
     progress: float = 0.0
-    ceiling: int = 0  # on the next chunk, so that a wrong guess of the speed costs little
+    ceiling: int = 0  # It limits the next chunk, so that a wrong guess of the speed costs little.
     seconds_a_generation: float = math.inf
 
     def allow_one_chunk(self) -> None:
-        """If compiling took all the time, one chunk is a small price for a far better schedule."""
+        """Allow one chunk even if compiling took all the time. It costs little, and gives a far better schedule."""
         self.deadline = max(self.deadline, time.monotonic() + CHUNK_SECONDS)
 
     def postpone(self, seconds: float) -> None:

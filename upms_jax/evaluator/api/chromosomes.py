@@ -16,7 +16,7 @@ def as_population(population: ArrayLike, jobs: int) -> Integer[AnyArray, "member
     if rows.ndim != 2 or rows.shape[1] != jobs or not len(rows):
         raise InputError(f"The population has shape {rows.shape}. Give one row for each member, and {jobs} columns.")
     if isinstance(rows, np.ndarray):
-        # Before narrowing, which would wrap a wrong index into a right one.
+        # Check the range before narrowing the type, which could wrap a wrong index into a valid one.
         if rows.min() < 0 or rows.max() >= jobs:
             raise not_a_permutation(int(((rows < 0) | (rows >= jobs)).any(axis=1).argmax()), jobs)
         return rows.astype(index_type(jobs), copy=False)

@@ -28,7 +28,7 @@ from upms_jax.model.instance import Instance, require_rule
 from upms_jax.model.objectives import MAKESPAN, parse_objective, require_fields
 from upms_jax.runtime.backend import fused_loops, start_jax
 
-SPLIT_FACTOR = 8  # a whole call costs far more to share out than a generation does
+SPLIT_FACTOR = 8  # Sharing a call between devices costs this many times what sharing a generation does.
 
 
 def evaluate(
@@ -198,7 +198,7 @@ def _run(
     if inside_shard_map():
         shared, members = jax.tree.map(jax.numpy.asarray, (shared, members))
         members = varying_like(members, (shared, members))
-        # Traced apart, a function would not know which of its values vary between devices.
+        # A function that is traced on its own would not know which of its values vary between devices.
         return dataclasses.replace(program, rule=rule, objective=objective)(shared, members)[0]
     return unchecked(program)(shared, members)
 
@@ -262,5 +262,5 @@ def _run_checked(
         raise not_a_permutation(int(np.asarray(valid).argmin()), jobs)
     if mesh is None and not committed:
         return output
-    # By way of the host: arrays that are tied to no device mix with any other array of the caller's.
+    # Return the arrays by way of the host. They are then tied to no device, and mix with any array of the caller's.
     return jax.device_put(jax.tree.map(lambda x: np.asarray(x)[:count], output))

@@ -21,7 +21,7 @@ from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import parse_objective
 from upms_jax.runtime.backend import start_jax
 
-FINE_SCALE = 100  # decimals that do not fit are rounded unasked only if a tick is at most a hundredth
+FINE_SCALE = 100  # Decimals that do not fit are rounded unasked only if a tick is at most a hundredth.
 
 
 def prepare(

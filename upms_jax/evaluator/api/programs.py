@@ -24,7 +24,7 @@ from upms_jax.evaluator.xla.blocks import in_blocks, split
 from upms_jax.evaluator.xla.sets import is_permutation
 
 MEMBER = "member"
-FEW_MEMBERS = 16  # fewer do not fill a vector register
+FEW_MEMBERS = 16  # Fewer members do not fill a vector register.
 
 
 class Scores(NamedTuple):
@@ -57,7 +57,7 @@ Output: TypeAlias = Scores | Timing
 class Program:
     """All that shapes the compiled code, but for the shapes of the arguments."""
 
-    timed: bool  # gives the Timing, and not the Scores
+    timed: bool  # True if it gives the Timing, and not the Scores.
     rule: str | Traced | Rule
     objective: Traced | ObjectiveFunction | None
     scale: float

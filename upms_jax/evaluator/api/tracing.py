@@ -18,7 +18,7 @@ from upms_jax.evaluator.decoder import one_number
 @dataclass(frozen=True)
 class Traced:
     key: Hashable = field(hash=False)
-    digest: int  # the key's hash, which takes long
+    digest: int  # The key's hash, which is kept because it is slow to compute.
     jaxpr: Jaxpr = field(compare=False)
 
     def closed_over(self, constants: Sequence[ArrayLike]) -> Callable[..., Array]:
@@ -61,7 +61,7 @@ def _operations(jaxpr: Jaxpr) -> Hashable:
 
 
 def _key(value: object) -> Hashable:
-    if isinstance(value, ClosedJaxpr):  # from JAX 0.12 on, every jaxpr is one
+    if isinstance(value, ClosedJaxpr):  # From JAX 0.12 on, every jaxpr is one.
         return _operations(value.jaxpr), _key(value.consts)
     if isinstance(value, Jaxpr):
         return _operations(value)

@@ -13,7 +13,8 @@ from upms_jax.evaluator.xla.indexing import index_type, look_up
 from upms_jax.evaluator.xla.layout import Apart, least, numbered, separately, total
 from upms_jax.evaluator.xla.varying import varying_like
 
-Step = Integer[Array, "machine *member"]  # setup plus processing; the largest number of its type if not eligible
+# Setup plus processing, or the largest number of its type if the machine is not eligible.
+Step = Integer[Array, "machine *member"]
 Times = Int32[Array, "machine *member"]
 
 
@@ -44,7 +45,7 @@ def _choose(
     def cost_of(step: Step) -> Times:
         end = end_after(step)
         cost = jnp.where(end <= steps.first_fit, -1, jnp.where(steps.by_end, end, step.astype(jnp.int32)))
-        if tables.packs:  # with the machine in the low bits of the cost, a `min` does the work of an `argmin`
+        if tables.packs:  # With the machine in the low bits of the cost, a `min` does the work of an `argmin`.
             cost = cost << tables.machine_bits | numbered(cost)
         return jnp.where(step == _barred(step), WORST, cost)
 

@@ -23,7 +23,7 @@ from upms_jax.evaluator.xla.varying import varying_like
 class _Cursor(NamedTuple):
     """Where a member is in its chromosome, which of that job's groups is next, and the best entry of those before."""
 
-    gene: Int32[Array, "1 *member"]  # in the flat block of chromosomes
+    gene: Int32[Array, "1 *member"]  # The gene's index in the flat block of chromosomes.
     group: Int32[Array, "1 *member"]
     best: Integer[Array, "1 *member"]
 

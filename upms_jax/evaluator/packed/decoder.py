@@ -1,4 +1,4 @@
-"""The dispatching step of `evaluator.step`, rewritten for speed. It gives the same ranks, and no times.
+"""The dispatching step of evaluator/place.py, rewritten for speed. It gives the same ranks, and no times.
 
 Under `vmap`, the members lie along the last axis of every array, so that arithmetic fills a CPU's vector registers.
 Reading the tables is kept apart from that arithmetic: without AVX-512, one read stops a whole loop from vectorising.

@@ -14,8 +14,8 @@ from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.indexing import index_type, padded
 from upms_jax.model.objectives import Objective
 
-CACHED_BYTES = 2**23  # in a larger table of steps, most reads miss a CPU's cache
-PRUNED_PAIRS = 900  # with fewer jobs × machines, pruning saves less time than it takes to compile a second program
+CACHED_BYTES = 2**23  # In a larger table of steps, most reads miss a CPU's cache.
+PRUNED_PAIRS = 900  # With fewer jobs × machines, pruning saves less time than it takes to compile a second program.
 _STATIC = {"static": True}
 
 
@@ -31,8 +31,8 @@ class Steps(NamedTuple):
 
     table: Integer[AnyArray, " step"]
     setup: Integer[AnyArray, "#machine class class"] | None
-    shortest: Integer[AnyArray, " pair"] | None  # step of each [job, machine], whatever the previous job
-    earliest_end: Int32[AnyArray, " pair"] | None  # of each [job, machine]: release plus processing
+    shortest: Integer[AnyArray, " pair"] | None  # The least step of each [job, machine], whatever the previous job.
+    earliest_end: Int32[AnyArray, " pair"] | None  # The release plus the processing time of each [job, machine].
     first_fit: Int32[AnyArray, ""]
     by_end: Bool[AnyArray, ""]
 
@@ -50,8 +50,8 @@ class CandidateSteps:
     table: Integer[AnyArray, " step"]
     groups: Int32[AnyArray, " group"]
     width: int = field(metadata=_STATIC)
-    most_groups: int = field(metadata=_STATIC)  # of one job
-    turns: int = field(metadata=_STATIC)  # at least the groups of all jobs
+    most_groups: int = field(metadata=_STATIC)  # The most groups that one job has.
+    turns: int = field(metadata=_STATIC)  # The length of the scan, which is at least the groups of all jobs together.
 
 
 @jax.tree_util.register_dataclass
@@ -61,13 +61,14 @@ class PackedTables:
 
     steps: Steps | CandidateSteps
     setup_class: Integer[AnyArray, " job"] | None
-    available: Integer[AnyArray, " machine"]  # in the type that holds every finish time
+    available: Integer[AnyArray, " machine"]  # Its type is one that holds every finish time.
     due: Int32[AnyArray, " job"] | None
     weight: Int32[AnyArray, " job"] | None
     horizon: Int32[AnyArray, ""]
-    classes: int = field(metadata=_STATIC)  # jobs or families; as a last class, this number marks an unused machine
+    # The number of jobs or families. As a machine's last class, it marks an unused machine.
+    classes: int = field(metadata=_STATIC)
     objective: Objective = field(metadata=_STATIC)
-    packs: bool = field(metadata=_STATIC)  # whether a time and a machine index fit one int32
+    packs: bool = field(metadata=_STATIC)  # True if a time and a machine index fit one int32.
 
     @property
     def machine_bits(self) -> int:
@@ -133,7 +134,11 @@ def _candidate_steps(batch: Sequence[Ticks], largest: int) -> list[CandidateStep
         return int((-(-counts // width)).sum(axis=1).max())
 
     def reads(width: int) -> float:
-        """A turn reads its gene, its group and the steps. Eight machines' arithmetic takes about as long as a read."""
+        """The cost of a turn, in reads of memory.
+
+        A turn reads its gene, its group and the steps. The arithmetic for eight machines takes about as long as one
+        read.
+        """
         return turns(width) * (3 + width + m * (1 + width / 4) / 8)
 
     width = min(range(1, 31 // bits + 1), key=reads)

@@ -66,7 +66,7 @@ def padded(*tables: Shaped[AnyArray, "..."]) -> Shaped[AnyArray, " entry"]:
     for table in tables:
         if isinstance(flat, np.ndarray):
             flat[start : start + table.size] = table.ravel()
-        else:  # XLA's `concatenate` takes 25 times as long on a CPU
+        else:  # XLA's `concatenate` takes 25 times as long on a CPU.
             flat = lax.dynamic_update_slice(flat, table.ravel(), [start])
         start += table.size
     return flat
@@ -136,8 +136,9 @@ def unfused(function: Callable[[], Tree], index: Int32[Array, ""]) -> Tree:
 
     It cannot fuse across a branch, and does not know that `index` is never negative. Under `vmap` the branch goes.
     """
-    traced = jax.jit(function, inline=True)  # so that it is traced once
-    like = traced if inside_shard_map() else traced.eval_shape  # zeros must vary over the devices as the result does
+    traced = jax.jit(function, inline=True)  # This way it is traced only once.
+    # The zeros must vary over the devices as the result does.
+    like = traced if inside_shard_map() else traced.eval_shape
     return lax.cond(index >= 0, traced, lambda: jax.tree.map(jnp.zeros_like, like()))
 
 
@@ -158,5 +159,5 @@ def doubling(
 
 
 def running_maximum(x: Int32[Array, "*rest position"]) -> Int32[Array, "*rest position"]:
-    """Of numbers that are not negative. `cummax` takes quadratic time on the CPU."""
+    """The running maximum of numbers that are not negative. `cummax` takes quadratic time on the CPU."""
     return doubling(lambda most, by: jnp.maximum(most, shift(most, by)), x)

@@ -30,11 +30,11 @@ def crossover(ours: Jobs, theirs: Jobs, bits: UInt32[Array, ""], capacity: int) 
     taken = (begin <= position) & (position < end)
     by_job = put(jnp.zeros(capacity, bool), theirs.astype(jnp.int32).ravel(), taken.ravel())
     kept = (ours != 0) & ~at(by_job, ours.astype(jnp.int32))
-    count = jax.vmap(wheel_of)(kept.astype(jnp.int32))  # of our jobs that are kept, up to each position
-    start = jnp.minimum(begin, count[:, -1:])  # of their stretch in the child
+    count = jax.vmap(wheel_of)(kept.astype(jnp.int32))  # How many of our jobs are kept, up to each position.
+    start = jnp.minimum(begin, count[:, -1:])  # Where their stretch begins in the child.
     goes_to = jnp.stack([count - 1 + jnp.where(count > start, end - begin, 0), start + position - begin])
     index = jnp.arange(machines, dtype=jnp.int32)[None, :, None] * length + jnp.minimum(goes_to, length - 1)
-    index = jnp.where(jnp.stack([kept, taken]), index, ours.size)  # the other entries go to a spare place
+    index = jnp.where(jnp.stack([kept, taken]), index, ours.size)  # The other entries go to a spare place.
     child = put(jnp.zeros(ours.size + 1, jnp.uint16), index.ravel(), jnp.stack([ours, theirs]).ravel())
     return jnp.where((count[:, -1:] + end - begin <= length).all(), child[:-1].reshape(ours.shape), ours)
 
@@ -66,7 +66,10 @@ def survivors(
         child, parent = jax.tree.map(lambda x: at(x, number), (children, parents))
 
         def crowded(one: Member, own_links: UInt16[Array, " job"], ahead_on_ties: Scalar) -> Bool[Array, ""]:
-            """The first `ahead_on_ties` members are ahead of it even if they rank the same."""
+            """Whether a schedule is crowded.
+
+            The first `ahead_on_ties` members count as ahead of it if they rank the same.
+            """
             better = outranks(parents.rank, one.rank)
             no_worse = ~outranks(one.rank, parents.rank)
             ahead = jnp.where(numbers < ahead_on_ties, no_worse, better) & (numbers != number) & (numbers < size)
@@ -76,9 +79,7 @@ def survivors(
 
         gives_way = ~outranks(parent.rank, child.rank) | crowded(parent, at(links, number), number)
         admitted = gives_way & ~crowded(child, predecessors(child.jobs, capacity), size) | is_newcomer(parent.rank)
-        rejected = child._replace(
-            jobs=parent.jobs, rank=parent.rank, completion=parent.completion, niche=parent.niche
-        )  # the weights go on adapting
+        rejected = child._replace(jobs=parent.jobs, rank=parent.rank, completion=parent.completion, niche=parent.niche)
         return choose(admitted, child, rejected)
 
     return each(survivor, numbers, platform)

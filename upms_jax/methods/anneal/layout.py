@@ -8,9 +8,9 @@ from jaxtyping import Array, Float, Int32, Integer, UInt16
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.draws import fold_in
 
-CANDIDATES = 5  # machines on a shortlist
-SHORTLISTS = 16  # of each job
-SPREAD = 0.2  # typical steps by which a slower machine is still often preferred for a shortlist
+CANDIDATES = 5  # A shortlist has this many machines.
+SHORTLISTS = 16  # Each job has this many shortlists.
+SPREAD = 0.2  # A machine that is slower by this many typical steps is still often preferred for a shortlist.
 
 
 def entries(ticks: Ticks) -> Int32[np.ndarray, " job"]:
@@ -44,7 +44,7 @@ def positions_for(jobs: float) -> int:
 
 
 def capacity(count: int) -> int:
-    """Steps fall between the round numbers that plants tend to have. Padding costs memory, but no time."""
+    """Pad the job count to 180, 360, 720, then by 25% each time, so that similar sizes share compiled code."""
     size = 180
     while size < count:
         size = 2 * size if size < 720 else size * 5 // 4
@@ -52,14 +52,14 @@ def capacity(count: int) -> int:
 
 
 def aligned_zeros(size: int, dtype: np.dtype) -> Integer[np.ndarray, " size"]:
-    """On a 64-byte boundary, where all CPU devices share the array instead of each taking a copy."""
+    """Zeros on a 64-byte boundary. All CPU devices then share the array, and none takes a copy."""
     memory = np.zeros(size + 32, dtype)
     skip = -memory.ctypes.data % 64 // dtype.itemsize
     return memory[skip : skip + size]
 
 
 def likely_steps(ticks: Ticks) -> Float[np.ndarray, "job machine"]:
-    """Processing plus a setup such as a good schedule has: a low one, among a machine's few jobs."""
+    """Each job's processing time plus a setup that is typical of good schedules: the least of a few."""
     n, m = ticks.eligible.shape
     sample = ticks.setup[:, :: ticks.setup.shape[1] // 32 + 1]
     low = min(sample.shape[1] - 1, 1 + sample.shape[1] * m // (n + m))

@@ -17,9 +17,9 @@ SUPPORT = Support(
 )
 SUMMARY = "Simulated annealing on a job order and a machine for each job, with exchanges of strings of jobs."
 
-NEIGHBOURS = 32  # that are timed together. One bit of a 32-bit mask stands for each
-CPU_ISLAND = 16  # members that an island on the CPU has room for, so that all budgets share compiled code
-GENERATIONS_A_SECOND = 1_000  # of one member with 60 jobs on one CPU core, roughly
+NEIGHBOURS = 32  # This many neighbours are timed together. One bit of a 32-bit mask stands for each.
+CPU_ISLAND = 16  # An island on the CPU has room for this many members, so that all budgets share compiled code.
+GENERATIONS_A_SECOND = 1_000  # This is roughly the rate of one member with 60 jobs on one CPU core.
 
 
 def defaults(instance: Instance, settings: Settings, platform: str, devices: int) -> Settings:
@@ -34,7 +34,11 @@ def member_bytes(instance: Instance) -> int:
 
 
 def _island_size(instance: Instance, platform: str, seconds: float) -> int:
-    """An accelerator moves many members for the price of one. A core takes more only if one would converge early."""
+    """The members of an island.
+
+    An accelerator moves many members for the price of one. A CPU core gets several only if a single one would converge
+    long before the time is up.
+    """
     if platform != "cpu":
         return max(16, min(256, 2**15 // instance.n_jobs))
     generations_to_converge = 2 * instance.n_jobs**2

@@ -12,12 +12,12 @@ from upms_jax.methods.coupled.survey import RELIEVED, Survey
 from upms_jax.methods.coupled.tables import SearchTables
 from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS
 
-# The columns of a generation's controls, after those of annealing.
+# These are the columns of a generation's controls that follow those of cooling.py.
 RELIEF, GUIDE, SHIFTS, MEETING_RATE = range(GAIN + 1, GAIN + 5)
 
-# Weights of a tick, where one in a term of the objective costs 1.
-TIE_BREAK_WEIGHT = 0.02  # of the makespan
-EXCESS_WEIGHT = 0.5  # past the limits that guide the makespan and the greatest lateness
+# These weights are costs of one tick, in units in which a tick in a term of the objective costs 1.
+TIE_BREAK_WEIGHT = 0.02  # This weighs the makespan, where it only breaks ties.
+EXCESS_WEIGHT = 0.5  # This weighs the time past the limits that guide the makespan and the greatest lateness.
 FIRST_PENALTY = 30
 LEAST_PENALTY = 10
 # Mending a broken rule disturbs much of a coupled schedule, so penalties are high and fall slowly.
@@ -29,10 +29,10 @@ class Member(NamedTuple):
     """A schedule, and the parameters of its search."""
 
     order: Int32[Array, "*member position"]
-    rank: Int32[Array, "*member 3"]  # with the relief of its last generation
-    temperature: Float32[Array, "*member"]  # before cooling, in typical steps
-    penalties: Float32[Array, "*member class"]  # as in `CostWeights`, where a tick in a term costs 1
-    limits: Int32[Array, "*member 2"]  # of completion and of tardiness, as in `CostWeights`
+    rank: Int32[Array, "*member 3"]  # The rank under the relaxed resources of its last generation.
+    temperature: Float32[Array, "*member"]  # The temperature before cooling, in typical steps.
+    penalties: Float32[Array, "*member class"]  # As in `CostWeights`, but in units in which a tick in a term costs 1.
+    limits: Int32[Array, "*member 2"]  # The `completion_limit` and the `tardiness_limit` of `CostWeights`.
 
 
 def share(control: Int32[Array, ""]) -> Float32[Array, ""]:
@@ -42,14 +42,19 @@ def share(control: Int32[Array, ""]) -> Float32[Array, ""]:
 def cost_weights(
     tables: SearchTables, member: Member, controls: Int32[Array, " control"], guided: Bool[Array, ""]
 ) -> CostWeights:
-    """Work is worth saving, since that makes room. It can also mislead, so only `guided` members count it."""
+    """The member's weights in this generation.
+
+    A cost on work frees capacity, which usually helps the objective. It can also mislead, so only the `guided` members
+    pay it.
+    """
     objective = tables.ticks.objective
     slope = tables.slope
     coefficients = {term: float(tables.ticks.factors[term.name]) for term in objective.terms}
     guide = share(controls[GUIDE]) * slope
     work = jnp.where(guided, guide, 0)
     tie_break = slope * (TIE_BREAK_WEIGHT if objective.ties_by_makespan else 0)
-    # A job's tardiness guides the greatest lateness or, less and less, the number of late jobs.
+    # Tardiness is a smooth stand-in for the greatest lateness and for the number of late jobs. For the latter, its
+    # weight falls during a cycle.
     tardiness = jnp.float32(EXCESS_WEIGHT * coefficients[MAX_TARDINESS]) if objective[MAX_TARDINESS] else guide
     return CostWeights(
         work=work,

@@ -1,4 +1,4 @@
-"""What the search minimises: the objective, penalties for broken rules, and guides that show it the way.
+"""What the search minimises: the objective, penalties for broken rules, and guiding costs that smooth the objective.
 
 A maximum, such as the makespan, is the same for most neighbours. So time past a lower limit costs extra, on every
 machine and for every job, and early in a cycle so does all work. The objective itself stays exact in whole ticks.
@@ -25,25 +25,25 @@ from upms_jax.model.objectives import HORIZON, LATE_JOBS, MAX_TARDINESS
 Tree = TypeVar("Tree")
 Weight = Float32[Array, ""]
 
-FORBIDDEN_STEPS = 2  # a forbidden changeover is penalised like a delay of so many typical steps
-LATE_STEPS = 4  # the tardiness of a job that guides the count of late jobs, at most
+FORBIDDEN_STEPS = 2  # A forbidden changeover is penalised like a delay of this many typical steps.
+LATE_STEPS = 4  # When late jobs are counted, a job's tardiness adds a guiding cost up to this many typical steps.
 
 
 class CostWeights(NamedTuple):
-    """Each is the cost of one tick."""
+    """The cost of one tick of each quantity."""
 
-    work: Weight  # of setup or processing
-    completion: Weight  # of each machine
-    excess: Weight  # of a machine's completion past `completion_limit`
-    makespan: Weight  # where it only breaks ties
-    tardiness: Weight  # past `tardiness_limit`
-    penalties: Float32[Array, " rule"]  # of a broken rule, by the job's setup class. The last is for the horizon
+    work: Weight  # Setup or processing.
+    completion: Weight  # Each machine's completion time.
+    excess: Weight  # A machine's completion time past `completion_limit`.
+    makespan: Weight  # The makespan, where it only breaks ties.
+    tardiness: Weight  # A job's tardiness past `tardiness_limit`.
+    penalties: Float32[Array, " rule"]  # A broken rule, by the job's setup class. The last entry is for the horizon.
     completion_limit: Int32[Array, ""]
     tardiness_limit: Int32[Array, ""]
 
 
 class CostSoFar(NamedTuple):
-    """What the jobs that each schedule has so far come to."""
+    """For each schedule, the costs of the jobs that have been placed."""
 
     tally: Tally
     guide: Float32[Array, " schedule"]  # All costs but the objective.
@@ -101,7 +101,7 @@ def score(tables: SearchTables, weights: CostWeights, so_far: CostSoFar, shops: 
     ticks = tables.ticks
 
     def with_machine(guide: Float32[Array, " schedule"], completion: Row) -> tuple[Float32[Array, " schedule"], None]:
-        """A scan adds the machines in one order on every device, which a sum need not."""
+        """Add one machine's costs. A scan adds them in the same order on every device, and a float sum may not."""
         overrun = AMOUNTS[HORIZON](completion, ticks.horizon)
         own = weigh(weights.completion, completion) + weigh(weights.penalties[-1], overrun)
         own += weigh(weights.excess, jnp.maximum(completion - weights.completion_limit, 0))

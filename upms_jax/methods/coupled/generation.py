@@ -18,7 +18,7 @@ from upms_jax.methods.coupled.timing import Scalar
 from upms_jax.methods.draws import exponential, fold_in
 from upms_jax.methods.selection import choose, outranks
 
-BATCHES = 32  # of moves, for each member in a generation
+BATCHES = 32  # Each member tries this many batches of moves in a generation.
 
 
 def anneal(
@@ -51,7 +51,8 @@ def anneal(
         shops, so_far = time_neighbours(tables, weights, order, moves, first, prefix, relief)
         scores = score(tables, weights, so_far, shops)
         deltas = cost_delta(scores, current)
-        # Each neighbour takes the Metropolis test, and the one that passes by most is accepted. Equal costs come last.
+        # Each neighbour takes the Metropolis test, and the one that passes by the widest margin is accepted. A
+        # neighbour with an unchanged cost is accepted only if no other passes.
         limits = weigh(temperature, exponential(fold_in(acceptance_key, jnp.arange(NEIGHBOURS))))
         margins = unfused(lambda: jnp.where(deltas == 0, 0, limits - deltas), first)
         winner = lax.argmax(margins, 0, jnp.int32)
@@ -61,11 +62,12 @@ def anneal(
 
         order, ends, current = lax.cond(take(margins, winner) >= 0, accept, lambda: (order, ends, current))
         best = choose((relief == 0) & outranks(current.rank, best.rank), Best(order, current.rank), best)
-        # Barred moves are costly at any temperature, and so say nothing about it.
+        # Impossible moves are rejected at any temperature, so the temperature control does not count them.
         counted = (deltas[None] > bands[:, None]) & (deltas[None] < BARRED / 2)
         return order, ends, current, best, above + counted.astype(jnp.int32)
 
     start = order, *column((seen.shops.ends, seen.scores), RELIEVED), best, jnp.zeros((3, NEIGHBOURS), jnp.int32)
     order, _, current, best, above = lax.fori_loop(jnp.int32(0), batches, batch, start)
     shares = above.sum(axis=1, dtype=jnp.int32) * (cooling.ONE // (BATCHES * NEIGHBOURS))
-    return adapt(tables, member._replace(order=order, rank=jnp.stack(current.rank)), seen, shares, controls), best
+    member = member._replace(order=order, rank=jnp.stack(current.rank))
+    return adapt(tables, member, seen, shares, controls), best

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,18 +30,18 @@ from upms_jax.methods.protocol import UNRANKED, IslandParameters, Method, Task, 
 from upms_jax.methods.selection import best_of, outranks
 from upms_jax.model.schedule import Schedule
 
-COOLING_SCHEDULE = CoolingSchedule(
-    first_temperature=1, cooling=0.05, first_share=0.22, last_share=0.02
-)  # temperatures are in typical steps
-# in the course of a cycle
+# Temperatures are in typical steps.
+COOLING_SCHEDULE = CoolingSchedule(first_temperature=1, cooling=0.05, first_share=0.22, last_share=0.02)
+# The relief is the share of each wait for a crew or an operator that is ignored. These constraints start fully relaxed,
+# and are tightened between these two shares of a cycle.
 RELIEF_FALLS = 0.1
 RELIEF_ENDS = 0.6
-FULL_RELIEF_JOBS = 60  # a smaller plant has its relief end sooner, since fitting its jobs together is the hard part
-FIRST_GUIDE = 0.4  # the weight of work, where a tick in a term costs 1. It falls to 0 in a cycle
-# in a batch. With few jobs, the exchanges would repeat each other
+FULL_RELIEF_JOBS = 60  # A smaller plant is tightened sooner, since fitting its jobs together is the hard part.
+FIRST_GUIDE = 0.4  # The cost of a tick of work at the start of a cycle. It falls to 0 by the end.
+# A batch has this many moves that shift one job. With few jobs it has more, since exchanges would repeat each other.
 FEWEST_SHIFTS = 4
 MOST_SHIFTS = 16
-MEETINGS = 4  # of each member in a cycle
+MEETINGS = 4  # Each member is compared with another about this often in a cycle, from the share `FIRST_MEETING` on.
 FIRST_MEETING = 0.3
 
 Emigrant = tuple[Order, Int32[Array, "3"]]
@@ -56,7 +56,7 @@ class Island(NamedTuple):
 @dataclass(frozen=True)
 class Coupled(Method[SearchTables, Island]):
     platform: str
-    migrates: bool = True  # even a single island, whose members compete with each other then
+    migrates: bool = True  # Even a single island does, since that is when its members are compared.
     sharers: int = 1
     search: str = "job orders"
 
@@ -73,16 +73,17 @@ class Coupled(Method[SearchTables, Island]):
         sizes = task.island_sizes
         size = sizes[0] if tuning(self.platform).side_by_side else max(sizes[0], CPU_ISLAND)
         islands = len(sizes)
-        penalties = np.full(task.ticks.setup.shape[1] + 1, FIRST_PENALTY, np.float32)
-        parameters = (
-            np.array(UNRANKED),
-            np.float32(COOLING_SCHEDULE.first_temperature),
-            penalties,
-            np.zeros(2, np.int32),
-        )
-        first = orders[(np.arange(islands)[:, None] + np.arange(size) * islands) % len(orders)]
-        members = Member(first, *repeated(repeated(parameters, size), islands))
-        return Island(members, *repeated((orders[0], UNRANKED), islands))
+        first: dict[str, Any] = {
+            "order": orders[0],
+            "rank": np.array(UNRANKED),
+            "temperature": np.float32(COOLING_SCHEDULE.first_temperature),
+            "penalties": np.full(task.ticks.setup.shape[1] + 1, FIRST_PENALTY, np.float32),
+            "limits": np.zeros(2, np.int32),
+        }
+        members = repeated(repeated(Member(**first), size), islands)
+        turn = np.arange(islands)[:, None] + np.arange(size) * islands
+        best, best_rank = repeated((orders[0], UNRANKED), islands)
+        return Island(members=members._replace(order=orders[turn % len(orders)]), best=best, best_rank=best_rank)
 
     def controls(
         self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
@@ -124,7 +125,8 @@ class Coupled(Method[SearchTables, Island]):
 
         members, bests = each(search, _numbered(state.members), self.platform)
         winner = best_of(bests.rank)
-        return Island(members, *jax.tree.map(lambda x: take(x, winner), bests))
+        best = jax.tree.map(lambda x: take(x, winner), bests)
+        return Island(members=members, best=best.order, best_rank=best.rank)
 
     def emigrant(self, state: Island) -> Emigrant:
         return state.members.order[0], state.members.rank[0]

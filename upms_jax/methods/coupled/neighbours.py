@@ -16,7 +16,7 @@ from upms_jax.methods.coupled.costs import CostSoFar, CostWeights, with_job
 from upms_jax.methods.coupled.tables import SearchTables
 from upms_jax.methods.coupled.timing import Scalar, Shops, place
 
-Order = Int32[Array, " position"]  # of genes: a job and its machine
+Order = Int32[Array, " position"]  # Each entry is a gene, which holds a job and its machine.
 
 
 class Moves(NamedTuple):
@@ -117,6 +117,6 @@ def _merged(
 
 
 def link_in(following: Int32[Array, " entry"], behind: Scalar, entry: Scalar, name: Scalar) -> Int32[Array, " entry"]:
-    """The linked list with `entry`, which links call `name`, just `behind` another."""
+    """The linked list with `entry` inserted just after `behind`. Links to the new entry hold the value `name`."""
     rest = unfused(lambda: take(following, behind)[None], behind)
     return update_at(update_at(following, rest, entry, 0), name[None], behind, 0)

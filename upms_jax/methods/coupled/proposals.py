@@ -23,9 +23,9 @@ from upms_jax.methods.draws import below, exponential, fold_in, pick
 
 PARTNERS = 16
 STRINGS = NEIGHBOURS + PARTNERS
-NOISE = 0.4  # on the estimate for a pair of strings, in typical steps
-FORBIDDEN_ESTIMATE = 30  # typical steps
-LATENESS_ESTIMATE = 0.2  # for a tick by which one job is late or ahead of its release, where a tick of work counts 1
+NOISE = 0.4  # The noise on the estimate for a pair of strings, in typical steps.
+FORBIDDEN_ESTIMATE = 30  # The estimated cost of a forbidden changeover, in typical steps.
+LATENESS_ESTIMATE = 0.2  # The cost of a tick by which a job is late or ahead of its release. A tick of work costs 1.
 
 Indices = Int32[Array, "..."]
 
@@ -39,7 +39,7 @@ class Window(NamedTuple):
 
 
 def draw_window(tables: SearchTables, bits: UInt32[Array, "2"]) -> Window:
-    """From three anchors a machine up to all of them, with each doubling about as likely."""
+    """A random window. Its size is from three anchors a machine up to all anchors, and is uniform on a log scale."""
     n, m = tables.ticks.eligible.shape
     size = 2 * m << pick(bits[0], 0, (n // m).bit_length() + 1)
     first = jnp.clip(below(bits[1], n + m + size // 2) - size // 2, 0, max(0, n - m - 1))
@@ -84,7 +84,7 @@ def propose(
 def _draw_string(
     window: Window, anchor_bits: UInt32[Array, ""], bits: UInt32[Array, ""], is_partner: Bool[Array, ""]
 ) -> tuple[Scalar, Scalar, Bool[Array, ""]]:
-    """Its anchor, its most jobs, and whether it keeps to one setup class. Two partners in five are empty."""
+    """A string's anchor, its greatest length, and whether it keeps to one setup class. 40% of partners are empty."""
     one_class = pick(bits, 0, 10) < 3
     length = jnp.where(pick(bits, 8, 2) == 0, 1, 1 + pick(bits, 16, LONGEST_STRING))
     length = jnp.where(is_partner & (pick(bits, 24, 5) < 2), 0, jnp.where(one_class, LONGEST_STRING, length))
@@ -102,7 +102,7 @@ def _estimates(tables: SearchTables, strings: Strings) -> Float32[Array, "partne
         return jnp.where(job == n, 0, time)
 
     def cost(guest: tuple, host: tuple) -> Float32[Array, "..."]:
-        """Of the strings that the index `guest` picks, in the places of those of `host`."""
+        """The cost of the strings that the index `guest` picks, if they took the places of those that `host` picks."""
         machine = strings.machine[host]
         class_before = strings.class_before[host]
         length = extent.length[guest]

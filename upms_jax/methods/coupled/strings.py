@@ -22,28 +22,28 @@ Ints = Int32[Array, "*string"]
 
 
 class Extent(NamedTuple):
-    """What a string gathers as it grows."""
+    """What is summed up over a string's jobs, as it is extended by one job after another."""
 
     length: Ints
-    after: Ints  # the position of the machine's next job, or the end of the order
+    after: Ints  # The position of the machine's next job, or the end of the order.
     last_class: Ints
-    earliest: Ints  # the first target that is behind its predecessors
-    latest: Ints  # the last target that is ahead of its successors
-    slack: Ints  # how much later it could be with no job late
-    lead: Ints  # how much earlier it could be with no job ahead of its release
-    times: Float32[Array, "*string machine"]  # of its processing
+    earliest: Ints  # The first position that it can move to and stay behind its predecessors.
+    latest: Ints  # The last position that it can move to and stay ahead of its successors.
+    slack: Ints  # How much later it could run with no job late.
+    lead: Ints  # How much earlier it could run with no job ahead of its release.
+    times: Float32[Array, "*string machine"]  # Its processing time on each machine.
 
 
 class Strings(NamedTuple):
-    anchor: Ints  # as a position, which is negative for the start of a machine
+    anchor: Ints  # The anchor as a position, which is negative for the start of a machine.
     machine: Ints
     begins: Ints
     class_before: Ints
     first_class: Ints
     job_after: Ints
     class_after: Ints
-    positions: Int32[Array, "turn *string"]  # of its jobs, and then `extent.after`
-    jobs: Int32[Array, "turn *string"]  # at those positions
+    positions: Int32[Array, "turn *string"]  # The positions of its jobs, padded with `extent.after`.
+    jobs: Int32[Array, "turn *string"]  # The jobs at those positions.
     extent: Extent
 
 
@@ -79,7 +79,7 @@ def find_strings(
         if tables.earliest_ends is not None:
             string = string._replace(lead=jnp.minimum(string.lead, end - read(tables.earliest_ends, taken, machine)))
         if tables.predecessors is not None and tables.successors is not None:
-            # Relatives on the same machine may be in the string too, and then do not hold it back.
+            # A predecessor or a successor that is in the string moves with it, and so does not restrict it.
             earlier = take(position_of, take(tables.predecessors[:, :MOST_RELATIVES], taken))
             inside = (machine_of(take(genes, earlier + m)) == machine[:, None]) & (earlier >= first[:, None])
             earliest = jnp.where(inside | (earlier == n), 0, earlier + 1).max(axis=1)
@@ -105,10 +105,21 @@ def find_strings(
         times=no_time,
     )
     extent, found = lax.scan(grow, empty, jnp.arange(LONGEST_STRING, dtype=jnp.int32))
+    positions, jobs = found
     after = job_of(take(genes, extent.after + m))
     begins = jnp.where(before == n, take(tables.ticks.available_from, machine), take(ends, before))
-    classes = take(tables.classes, before), first_class, after, take(tables.classes, after)
-    return Strings(anchor - m, machine, begins, *classes, *found, extent)
+    return Strings(
+        anchor=anchor - m,
+        machine=machine,
+        begins=begins,
+        class_before=take(tables.classes, before),
+        first_class=first_class,
+        job_after=after,
+        class_after=take(tables.classes, after),
+        positions=positions,
+        jobs=jobs,
+        extent=extent,
+    )
 
 
 def _links(tables: SearchTables, order: Order) -> tuple[Int32[Array, " anchor_or_end"], Int32[Array, " job_or_none"]]:

@@ -28,7 +28,7 @@ from upms_jax.methods.coupled.timing import Scalar, Shops, empty_shops, place
 from upms_jax.methods.selection import choose, outranks
 
 RELIEVED, EXACT, PREFIX = range(3)
-SCHEDULES = 8  # three would do, but eight fill a vector register
+SCHEDULES = 8  # Only three are needed, but eight fill a vector register.
 
 
 class Best(NamedTuple):
@@ -37,13 +37,13 @@ class Best(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """An order timed three ways: with the relief, exactly, and only up to the first position that will change."""
+    """An order timed three ways: with relaxed resources, exactly, and up to the first position that will change."""
 
     shops: Shops
     so_far: CostSoFar
     scores: Score
-    broken: Bool[Array, " class"]  # whether a job of the class breaks a rule, with the relief
-    times: Int32[Array, " position"]  # to sort by
+    broken: Bool[Array, " class"]  # True if a job of that setup class breaks a rule, with relaxed resources.
+    times: Int32[Array, " position"]  # The times by which the order may be sorted.
 
 
 def survey(
@@ -54,7 +54,11 @@ def survey(
     relief: Float32[Array, ""],
     by_setup: Bool[Array, ""],
 ) -> Survey:
-    """The times to sort by are the starts, or `by_setup`, those of the setups. Both keep predecessors ahead."""
+    """Time `order`.
+
+    The times to sort by are the jobs' starts or, with `by_setup`, the starts of their setups. Sorting by either keeps
+    predecessors ahead of their successors.
+    """
     schedules = jnp.arange(SCHEDULES)
     reliefs = jnp.where(schedules == EXACT, 0, relief)
 
@@ -86,7 +90,8 @@ def try_sorting(
     limit: Float32[Array, ""],
 ) -> tuple[Order, Survey, Best]:
     """The sorted order if it costs at most `limit` more, or else `order`; its survey; and the best schedule so far."""
-    given, by_time, given_again, done = map(jnp.int32, range(4))  # a loop, so that `survey` is compiled only once
+    # The stages are trips of one loop, so that `survey` is compiled only once.
+    given, by_time, given_again, done = map(jnp.int32, range(4))
 
     def look(carry: tuple[Scalar, Order, Survey, Best]) -> tuple[Scalar, Order, Survey, Best]:
         stage, candidate, before, best = carry
@@ -98,7 +103,9 @@ def try_sorting(
         stage = jnp.where(stage == given, by_time, jnp.where(refused, given_again, done))
         return stage, jnp.where(refused, order, candidate), seen, best
 
-    return lax.while_loop(lambda carry: carry[0] != done, look, (given, order, _blank(tables, weights), best))[1:]
+    start = given, order, _blank(tables, weights), best
+    _, chosen, seen, best = lax.while_loop(lambda carry: carry[0] != done, look, start)
+    return chosen, seen, best
 
 
 def sorted_by(order: Order, times: Int32[Array, " position"]) -> Order:
@@ -111,7 +118,9 @@ def sorted_by(order: Order, times: Int32[Array, " position"]) -> Order:
     def put(result: Order, item: tuple[Scalar, Scalar]) -> tuple[Order, None]:
         return update_at(result, item[0][None], item[1], 0), None
 
-    return lax.scan(put, order, (order, lax.scan(count, jnp.zeros_like(order), positions)[0]))[0]
+    new_positions, _ = lax.scan(count, jnp.zeros_like(order), positions)
+    result, _ = lax.scan(put, order, (order, new_positions))
+    return result
 
 
 def _blank(tables: SearchTables, weights: CostWeights) -> Survey:

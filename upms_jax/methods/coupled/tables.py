@@ -13,18 +13,19 @@ from upms_jax.evaluator.resources import Resources
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.model.objectives import Term
 
-FORBIDDEN = -1  # in the table of changeovers
-BARRED = np.float32(2.0**80)  # the cost of what cannot be done. Sums of many stay finite
-MOST_RELATIVES = 4  # predecessors and successors of a job that a proposal looks at. Timing it looks at all
+FORBIDDEN = -1  # This setup time marks a forbidden changeover.
+BARRED = np.float32(2.0**80)  # The cost of an impossible move. A sum of many stays finite.
+# A proposal looks at this many predecessors and successors of a job. Timing the move looks at all of them.
+MOST_RELATIVES = 4
 
 
 class Slot(NamedTuple):
     """One of the resources that each job uses. A job that uses fewer has a demand of 0 here."""
 
-    first_unit: Int32[AnyArray, " job"]  # the resource's place in its pool
+    first_unit: Int32[AnyArray, " job"]  # The row of the resource's first unit in its pool.
     capacity: Int32[AnyArray, " job"]
     demand: Int32[AnyArray, "job machine"]
-    places: Int32[AnyArray, " place"]  # counts up to the largest capacity
+    places: Int32[AnyArray, " place"]  # The numbers from 0 up to the largest capacity.
 
 
 class Pool(NamedTuple):
@@ -35,7 +36,7 @@ class Pool(NamedTuple):
 
 
 class Pools(NamedTuple):
-    """By when the resources are held. Comments call them crews, operators and tools."""
+    """The resources, by the part of a job for which they are held. In turn, they are crews, operators and tools."""
 
     setup: Pool | None
     processing: Pool | None
@@ -43,35 +44,37 @@ class Pools(NamedTuple):
 
 
 class SearchTables(NamedTuple):
-    ticks: Ticks  # less its setups and resources, which the next two fields hold
-    changeovers: Int32[AnyArray, " entry"]  # [#machine, class, class before] and then [job, machine] for a first job
+    ticks: Ticks  # Its setups and resources are left out, since the next two fields hold them.
+    # The setups by [machine or 1, class, class before], and then those of first jobs by [job, machine].
+    changeovers: Int32[AnyArray, " entry"]
     pools: Pools
-    # These have a last row for the job that stands for none, whose number also fills the spare slots.
-    times: Float32[AnyArray, "job machine"]  # of processing, or `BARRED`
+    # The tables below have one more row, for "no job". That row's number also pads the lists of jobs.
+    times: Float32[AnyArray, "job machine"]  # The processing time, or `BARRED`.
     classes: Int32[AnyArray, " job"]
-    deadlines: Int32[AnyArray, " job"] | None  # the due date, latest end or pinned end that comes first
-    earliest_ends: Int32[AnyArray, "job machine"] | None  # by the release
+    deadlines: Int32[AnyArray, " job"] | None  # The earliest of the due date, the latest end and the pinned end.
+    earliest_ends: Int32[AnyArray, "job machine"] | None  # The release plus the processing time.
     predecessors: Int32[AnyArray, "job slot"] | None
     successors: Int32[AnyArray, "job slot"] | None
-    typical_step: Float32[AnyArray, ""]  # a job's setup and processing
-    slope: Float32[AnyArray, ""]  # what a tick of time typically costs in a term of the objective
+    typical_step: Float32[AnyArray, ""]  # The setup plus the processing time of a typical job.
+    slope: Float32[AnyArray, ""]  # What a tick of time typically costs in a term of the objective.
 
 
 def build_tables(ticks: Ticks) -> SearchTables:
-    """With a first axis of length 1, for the driver."""
+    """The tables, with a first axis of length 1 because the driver expects a stack of instances."""
     setup = ticks.setup
     first = ticks.initial_setup
     if ticks.forbidden is not None and ticks.forbidden_first is not None:
         setup = np.where(ticks.forbidden, FORBIDDEN, setup)
         first = np.where(ticks.forbidden_first, FORBIDDEN, first)
     times = np.where(ticks.eligible, ticks.processing.astype(np.float32), BARRED)
-    short_setup = np.quantile(ticks.setup[0, :: len(setup[0]) // 64 + 1], 0.2)  # many may be huge, to forbid them
+    # Take a low quantile, since users often enter huge setups to rule changeovers out.
+    short_setup = np.quantile(ticks.setup[0, :: len(setup[0]) // 64 + 1], 0.2)
     step = max(1.0, float(times.min(axis=1).mean() + short_setup))
     limits = [limit for limit in (ticks.due, ticks.latest_end) if limit is not None]
     if ticks.pinned_start is not None:
         limits.append(ticks.pinned_start + (ticks.processing * ticks.eligible).max(axis=1))
     shape_only = np.zeros((*setup.shape, 0), np.int32)
-    forbidden = None if ticks.forbidden is None else shape_only  # the scores ask only whether there are any
+    forbidden = None if ticks.forbidden is None else shape_only  # The tally only asks whether this table exists.
     predecessors, successors = _relatives(ticks)
     tables = SearchTables(
         ticks=replace(ticks, setup=shape_only, forbidden=forbidden, resources=None),

@@ -29,10 +29,10 @@ Units = Int32[Array, "unit schedule"]
 class Shops(NamedTuple):
     """The state of each schedule so far."""
 
-    previous: Int32[Array, "machine schedule"]  # the setup class of the machine's last job, or -1
+    previous: Int32[Array, "machine schedule"]  # The setup class of the machine's last job, or -1.
     free: Int32[Array, "machine schedule"]
-    ends: Int32[Array, "job_or_none schedule"]  # NEVER until the job is placed. The last row is 0
-    units: tuple[Units | None, ...]  # for each pool
+    ends: Int32[Array, "job_or_none schedule"]  # It is NEVER until the job is placed. The last row is 0.
+    units: tuple[Units | None, ...]  # For each pool, when its units come free.
 
 
 def empty_shops(tables: SearchTables, count: int) -> Shops:
@@ -78,7 +78,10 @@ def place(
         return setup > 0, jnp.broadcast_to(processing > 0, active.shape), setup + processing > 0
 
     def earliest() -> tuple[Scalar, Row, Row, Row]:
-        """All that reads the shops comes first, and what writes them waits for it, so that XLA does so in place."""
+        """The job's earliest times.
+
+        All reads of the shops are done here, so that XLA can later update them in place.
+        """
         found = changeover(tables, machine, take(shops.previous, machine), job, setup_class)
         setup = jnp.maximum(found, 0)
         ready = jnp.broadcast_to(release, active.shape)
@@ -132,8 +135,23 @@ def place(
             for pool, units, held, stretch in zip(tables.pools, shops.units, holds(setup), stretches, strict=True)
         ),
     )
-    given = entry(ticks.due, NEVER - 1), entry(ticks.weight, 1), ticks.horizon, entry(ticks.latest_end, NEVER - 1)
-    option = Option(job, machine, None, None, setup, processing, release, setup_start, start, end, *given, forbidden)
+    option = Option(
+        job=job,
+        machine=machine,
+        previous=None,
+        free=None,
+        setup=setup,
+        processing=processing,
+        release=release,
+        setup_start=setup_start,
+        start=start,
+        end=end,
+        due=entry(ticks.due, NEVER - 1),
+        weight=entry(ticks.weight, 1),
+        horizon=ticks.horizon,
+        latest_end=entry(ticks.latest_end, NEVER - 1),
+        forbidden=forbidden,
+    )
     return shops, option, too_early
 
 
@@ -170,7 +188,7 @@ def _held(
 def _hold(
     slot: Slot, units: Units, job: Scalar, machine: Scalar, held: Flags, begin: Row, end: Row
 ) -> Int32[Array, "place schedule"]:
-    """The new rows of one resource, as in `resources.hold`. Those past its capacity are another's, and stay."""
+    """The new rows of one resource, as in `resources.hold`. Rows past its capacity belong to the next, and stay."""
     first = read(slot.first_unit, job)
     capacity = read(slot.capacity, job)
     demand = read(slot.demand, job, machine)

@@ -24,7 +24,7 @@ Children = Integer[Array, "child job"]
 
 
 class Draw(IntEnum):
-    """What a generation draws for each member. The numbers are part of what a seed means, so they stay."""
+    """The random draws of a generation for each member. Do not renumber them: that would change every seed's result."""
 
     SURVIVOR = 0
     FIRST_PARENT = 1
@@ -38,7 +38,7 @@ class Draw(IntEnum):
     MUTATION_KEY = 9
 
     def bits(self, key: UInt32[Array, ""], numbers: Int32[Array, "*member"]) -> UInt32[Array, "*member"]:
-        """A member's bits depend on its number alone, not on the device or the block that makes it."""
+        """The random bits of these members. They depend on a member's number, and not on its device or its block."""
         return fold_in(fold_in(key, np.arange(len(Draw)))[self.value], numbers)
 
 
@@ -48,7 +48,8 @@ class Rates(NamedTuple):
     crossover: Int32[Array, ""]
     mutation: Int32[Array, ""]
     overrun_penalty: Int32[Array, ""]
-    tick: Float32[Array, ""]  # of the objective in the instance's units, or of time under a user's objective
+    # One tick of the objective in the instance's units. Under a user's objective, one tick of time.
+    tick: Float32[Array, ""]
 
 
 class Recipe(NamedTuple):
@@ -102,7 +103,10 @@ def breed(
     faults = jnp.zeros_like(recipes.cut)
 
     def in_columns(rows: Children) -> Integer[Array, "job child"]:
-        """Apart from the gather of the rows, with which it would take three times as long."""
+        """Transpose the parents in a loop of its own.
+
+        Fused with the gather of their rows, it takes three times as long.
+        """
         return separately(platform, recipes.cut[0])(jnp.transpose, rows)
 
     if operators.crossover != "one-point":
@@ -137,7 +141,7 @@ def _apply(
     first = parents[0]
     wrong = jnp.zeros_like(applies)
     if isinstance(operator, UserFunction):
-        # As int32, so that a user's arithmetic on job indices does not wrap round at 256.
+        # Users get int32, so that their arithmetic on job indices does not wrap round at 256.
         made = jax.vmap(partial(indices_from, role, operator, first.shape[1]))(
             key_of(bits), *(x.astype(jnp.int32) for x in parents)
         )

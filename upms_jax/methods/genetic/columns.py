@@ -22,7 +22,7 @@ def one_point_crossover(first: Block, second: Block, cut: Positions) -> Block:
     n = len(first)
     narrow = index_type(n)
     bits = 8 * narrow.itemsize
-    wide = index_type(4**bits - 1)  # holds a gene in its low half, and the distance in its high half
+    wide = index_type(4**bits - 1)  # This type holds a gene in its low half, and the distance in its high half.
     above_cut = lax.broadcasted_iota(narrow, first.shape, 0) < cut.astype(narrow)[None]
     taken_jobs = job_set(jnp.where(above_cut, first, n))
 

@@ -23,14 +23,14 @@ from upms_jax.methods.genetic.breeding import Children, Recipe
 from upms_jax.methods.genetic.method import Genetic
 from upms_jax.model.objectives import MAKESPAN, TOTAL_MACHINE_TIME
 
-wp.config.log_level = max(wp.config.log_level, wp.LOG_WARNING)  # it would greet on standard output
+wp.config.log_level = max(wp.config.log_level, wp.LOG_WARNING)  # Otherwise Warp prints a greeting on standard output.
 
-PROCESSING, INITIAL_SETUP, RELEASE = range(3)  # of a job on a machine; an ineligible one has the processing time -1
-SETUP_CLASS, DUE, WEIGHT = range(3)  # of a job
-HORIZON, FIRST_FIT, BY_END, OF_MAKESPAN, OF_MACHINE_TIME, TIES = range(
-    6
-)  # the rule as in `PackedTables`, and the terms
-FIRST, SECOND, CUT, GENE, OTHER_GENE = range(5)  # of a recipe
+# These are the fields of a job on a machine. If it is not eligible there, the processing time is -1.
+PROCESSING, INITIAL_SETUP, RELEASE = range(3)
+SETUP_CLASS, DUE, WEIGHT = range(3)  # These are the fields of a job.
+# These are the run's numbers: the horizon, the rule as in `PackedTables`, and the terms.
+HORIZON, FIRST_FIT, BY_END, OF_MAKESPAN, OF_MACHINE_TIME, TIES = range(6)
+FIRST, SECOND, CUT, GENE, OTHER_GENE = range(5)  # These are the fields of a recipe.
 
 
 class KernelTables(NamedTuple):
@@ -67,7 +67,7 @@ class FusedGenetic(Genetic):
         return 1, members
 
     def spin(self, wheel: Int32[Array, " member"], bits: UInt32[Array, " member"]) -> Int32[Array, " member"]:
-        """XLA makes about ten launches of the binary search."""
+        """The roulette wheel as one kernel. XLA's binary search takes about ten launches."""
         return _search(wheel[None], below(bits, wheel[-1])[None])[0]
 
     def make_children(  # type: ignore[override]

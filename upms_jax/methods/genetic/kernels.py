@@ -43,7 +43,7 @@ def with_kernel(scan: Genetic, tasks: Sequence[Task]) -> Genetic:
         if key not in _verdicts:
             _verdicts[key] = _trial(scan, tasks[0], members)
         obstacle = _verdicts[key]
-    if hosts.gather([bool(obstacle)]).any():  # all hosts must compile the same program
+    if hosts.gather([bool(obstacle)]).any():  # All hosts must compile the same program.
         return replace(scan, notes=(f"The run used the kernel scan, because {obstacle or 'another host had to'}.",))
     return replace(_fused(scan), notes=("The run used the kernel warp, which matched the scan and was faster.",))
 
@@ -68,7 +68,7 @@ def _trial(scan: Genetic, task: Task, members: int) -> str:
     """Why the fused kernel should not be used, judged on the children of a random population. Empty if it should."""
     try:
         (expected, scan_seconds), (found, seconds) = (_timed(method, task, members) for method in (scan, _fused(scan)))
-    except Exception as error:  # such as a driver that is too old for Warp
+    except Exception as error:  # For example, the driver may be too old for Warp.
         return f"Warp failed ({str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__})"
     if not all(map(np.array_equal, jax.tree.leaves(expected), jax.tree.leaves(found))):
         return "Warp's results differed from the scan's on a sample. Please report this"

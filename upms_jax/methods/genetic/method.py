@@ -27,7 +27,7 @@ from upms_jax.methods.genetic.survival import Island, penalised, renewed, select
 from upms_jax.methods.protocol import MEMBER, UNRANKED, IslandParameters, Method, Task, repeated
 from upms_jax.model.schedule import Schedule
 
-_FIRST_POPULATION = 2**32 - 1  # a counter that no generation has
+_FIRST_POPULATION = 2**32 - 1  # No generation has this counter.
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Genetic(Method[DecoderTables, Island]):
     sharers: int
     operators: OperatorSet
     decoder: Decoder = field(compare=False, repr=False)
-    # The decoder again, where it shapes the compiled code. On the packed path the rule is data, and rules share code.
+    # This is the decoder if it shapes the compiled code. On the packed path the rule is data, so all rules share code.
     traced_decoder: Decoder | None
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     search: str = "genetic algorithm"
@@ -52,7 +52,7 @@ class Genetic(Method[DecoderTables, Island]):
     def build(cls, tasks: Sequence[Task], platform: str, devices: int) -> Self:
         settings = tasks[0].settings
         sizes = tasks[0].island_sizes
-        # Devices that get no island of their own help with another's, if there is enough to share.
+        # Devices with no island of their own share another's members, if those are enough work.
         genes = sizes[0] * tasks[0].instance.n_jobs
         most = min(devices // (len(tasks) * len(sizes)), genes // tuning(platform).split_genes)
         sharers = max((count for count in range(1, most + 1) if devices % count == 0), default=1)
@@ -65,7 +65,8 @@ class Genetic(Method[DecoderTables, Island]):
     def tables(self, instances: Sequence[Ticks]) -> DecoderTables:
         rule = self.decoder.rule
         if tuning(self.platform).launches and self.traced_decoder is None and isinstance(rule, str):
-            return build_tables(instances, rule, self.decoder.fallback, prune=False)  # pruning takes more launches
+            # Pruning would take more launches.
+            return build_tables(instances, rule, self.decoder.fallback, prune=False)
         return self.decoder.tables(instances)
 
     def rates(self, task: Task) -> Rates:
@@ -93,7 +94,8 @@ class Genetic(Method[DecoderTables, Island]):
         generation: Int32[Array, ""],
         controls: Int32[Array, " control"],
     ) -> Island:
-        # Tied to the generation, or XLA moves each small sum on them out of the loop, and compiles a kernel for it.
+        # Make these depend on the generation. Otherwise XLA hoists each small sum on them out of the loop, and compiles
+        # a kernel for each.
         island, generation = lax.optimization_barrier((island, generation))
         members, jobs = state.population.shape
         rates = island.rates
@@ -102,7 +104,7 @@ class Genetic(Method[DecoderTables, Island]):
         numbers = jnp.arange(blocks * size, dtype=jnp.int32)
         if self.sharers > 1:
             numbers += lax.axis_index(MEMBER) * numbers.size
-        apart = separately(self.platform, generation)  # or each draw is made again for every gene
+        apart = separately(self.platform, generation)  # Otherwise XLA would repeat each draw for every gene.
         recipes = apart(lambda: draw_recipes(key, numbers, island.size, jobs, rates, copying=generation == 0))
 
         children, ranks = by_blocks(lambda block: self.make_children(tables, state.population, block), recipes, size)

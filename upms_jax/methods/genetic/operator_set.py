@@ -21,7 +21,8 @@ class Fault(IntEnum):
 
     SELECTION = -1
     MUTATION = -2
-    CROSSOVER = -3  # the lowest, since a mutation cannot be blamed for what it was given
+    # This is the lowest and so is reported first, since a bad crossover also spoils the mutation's input.
+    CROSSOVER = -3
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ def _tournament(bits: UInt32[Array, ""], cost: Cost, count: int, size: int) -> C
 def _rank(bits: UInt32[Array, ""], cost: Cost, count: int) -> Chosen:
     n = cost.size
     best_first = jnp.lexsort((fold_in(fold_in(bits, 0), jnp.arange(n)), to_sortable(cost))).astype(jnp.int32)
-    # Of all pairs of different numbers from 0 to n, n - r have r as their lower one.
+    # The lower of two different numbers from 0 to n is r in n - r cases, which gives the linear weights.
     a = below(fold_in(fold_in(bits, 1), jnp.arange(count)), n + 1)
     b = (a + 1 + below(fold_in(fold_in(bits, 2), jnp.arange(count)), n)) % (n + 1)
     return take(best_first, jnp.minimum(a, b))

@@ -88,5 +88,5 @@ def renewed(
 
     winner = best_of(ranks._replace(overrun=jnp.where(real, ranks.overrun, WORST)))
     found = take(children, winner), jax.tree.map(lambda x: take(x, winner), ranks)
-    best = choose(outranks(found[1], island.best_rank), found, (island.best, island.best_rank))
-    return Island(population, elite_cost, *best)
+    best, best_rank = choose(outranks(found[1], island.best_rank), found, (island.best, island.best_rank))
+    return Island(population=population, elite_cost=elite_cost, best=best, best_rank=best_rank)

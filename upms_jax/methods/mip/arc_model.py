@@ -11,7 +11,7 @@ from upms_jax.model.instance import Instance
 from upms_jax.model.plant.precedence import predecessor_indices
 from upms_jax.model.plant.setups import forbidden_changeovers
 
-LARGEST_TIME = 1e5  # in the program: HiGHS's tolerances are absolute
+LARGEST_TIME = 1e5  # Times are scaled to stay below this, since HiGHS's tolerances are absolute.
 
 
 class ArcModel:
@@ -82,12 +82,15 @@ class ArcModel:
         self.y = y = program.add_variables(m * n, np.isfinite(self.arcs.processing).ravel(), integer=True)
         used = program.add_variables(m, 1)
         self.completion = program.add_variables(m, self.latest.max(), integer=self.in_ticks)
-        program.add_rows(n, (pair % n, y, 1), low=1, high=1)  # one machine a job
-        program.add_rows(m * n, (k * n + j, z, 1), (pair, y, -1), low=0, high=0)  # one job before it, itself if first
-        program.add_rows(m * n, ((k * n + i)[inner], z[inner], 1), (pair, y, -1), high=0)  # one job after it at most
-        program.add_rows(m, (k[first], z[first], 1), (machines, used, -1), low=0, high=0)  # one first job
+        program.add_rows(n, (pair % n, y, 1), low=1, high=1)  # Each job has one machine.
+        # There it follows exactly one job, or itself if it is the first.
+        program.add_rows(m * n, (k * n + j, z, 1), (pair, y, -1), low=0, high=0)
+        program.add_rows(m * n, ((k * n + i)[inner], z[inner], 1), (pair, y, -1), high=0)  # At most one job follows it.
+        # A machine that is used has one first job.
+        program.add_rows(m, (k[first], z[first], 1), (machines, used, -1), low=0, high=0)
         program.add_rows(m * n, (pair, y, 1), (pair, used[pair // n], -1), high=0)
-        program.add_rows(m, (k, z, self.time), (machines, self.completion, -1), high=0)  # the load
+        # A machine ends no earlier than its load.
+        program.add_rows(m, (k, z, self.time), (machines, self.completion, -1), high=0)
 
     def _forbid_cycles(self) -> None:
         """A job ranks above the one before it (Miller-Tucker-Zemlin), and above its predecessors.

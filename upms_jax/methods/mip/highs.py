@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from upms_jax.methods.mip.program import LinearProgram
 
-GRACE_SECONDS = 0.2  # for HiGHS to stop of its own accord
+GRACE_SECONDS = 0.2  # HiGHS gets this long to stop of its own accord.
 POLL_SECONDS = 0.02
 # HiGHS looks for solutions that are better by its feasibility tolerance. At full cost it can get one by
 # breaking a row by just that much, and then it ends with a "solve error" over its own answer.
@@ -31,7 +31,7 @@ class Status(Enum):
 _STATUSES = {
     highspy.HighsModelStatus.kOptimal: Status.OPTIMAL,
     highspy.HighsModelStatus.kInfeasible: Status.INFEASIBLE,
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,  # every variable is bounded
+    highspy.HighsModelStatus.kUnboundedOrInfeasible: Status.INFEASIBLE,  # Every variable is bounded.
     highspy.HighsModelStatus.kTimeLimit: Status.STOPPED,
     highspy.HighsModelStatus.kInterrupt: Status.STOPPED,
 }
@@ -57,7 +57,7 @@ def minimise(program: LinearProgram, deadline: float, stop: Event) -> Solution:
 
 
 class _Run:
-    """HiGHS in a thread. It reports each better solution and bound, since it may not look up for many seconds."""
+    """HiGHS in a thread. It reports each better solution and bound at once, since it may ignore a stop for seconds."""
 
     def __init__(self, program: LinearProgram, presolve: bool) -> None:
         self.so_far = Solution(Status.STOPPED)
@@ -88,7 +88,7 @@ class _Run:
     def _solve_into(self, future: Future[Solution]) -> None:
         try:
             future.set_result(self._solve())
-        except Exception as error:  # such as MemoryError, which the caller's thread must raise
+        except Exception as error:  # The caller's thread must raise it. It may be a MemoryError.
             future.set_exception(error)
 
     def _solve(self) -> Solution:

@@ -32,20 +32,20 @@ SUPPORT = Support(
     covers=lambda term: term in (*JOB_TERMS, MAKESPAN, MAX_TARDINESS, TOTAL_MACHINE_TIME, TOTAL_SETUP_TIME, TOTAL_COST),
 )
 MAX_JOBS = 30
-MAX_SEQUENCES = 500_000  # over all machines, with those that only serve to be extended
-LARGEST_COST = 1e6  # in the program: HiGHS's tolerances are absolute
+MAX_SEQUENCES = 500_000  # This counts all machines' sequences, also those that only serve to be extended.
+LARGEST_COST = 1e6  # Costs are scaled to stay below this, since HiGHS's tolerances are absolute.
 Floats = NDArray[np.float64]
 
 
 class Sequences(NamedTuple):
     """Sequences of one machine. Each is the job `last` behind sequence number `parent`, or behind none for -1."""
 
-    jobs: NDArray[np.int64]  # a bit for each
+    jobs: NDArray[np.int64]  # The set of its jobs, with a bit for each.
     last: Indices
     parent: Indices
     end: Floats
-    cost: Floats  # the terms that are a sum over its jobs and setups
-    tardiness: Floats  # the greatest, times that term's weight
+    cost: Floats  # The terms that are a sum over its jobs and setups.
+    tardiness: Floats  # The greatest tardiness, times that term's weight.
 
     def take(self, chosen: Indices) -> "Sequences":
         return Sequences._make(part[chosen] for part in self)
@@ -130,7 +130,7 @@ class PartitionModel:
         return longer.take(np.flatnonzero(self._least_value(k, longer) <= self.value * (1 + 1e-9)))
 
     def _lowered(self, end: Floats) -> Floats:
-        """Less its rounding errors, so that a job which ends just on time is not late."""
+        """The ends less their rounding errors, so that a job which ends just on time is not late."""
         return end * (1 - ROUNDING)
 
     def _least_value(self, k: int, sequences: Sequences) -> Floats:
@@ -143,9 +143,8 @@ class PartitionModel:
         possible = np.isfinite(ends) & (ends <= self.latest)
         rest = np.where(is_left, np.where(possible, self.costs.at(np.where(possible, ends, 0)), np.nan), 0).sum(axis=1)
         by_end = float(self.objective[MAKESPAN] + self.objective[TOTAL_MACHINE_TIME]) * sequences.end
-        return (
-            sequences.cost + sequences.tardiness + by_end + rest
-        )  # NaN, which is within no value, if a job fits nowhere
+        # If a job fits nowhere, this is NaN, which passes no comparison with a value.
+        return sequences.cost + sequences.tardiness + by_end + rest
 
     def _write_program(self) -> None:
         n = self.arcs.jobs
@@ -164,8 +163,8 @@ class PartitionModel:
         self.x = x = program.add_variables(kept.size, 1, integer=True)
         program.cost[x] = cost[kept] * self.value_scale
         column, job = np.nonzero(every.jobs[kept, None] >> np.arange(n) & 1)
-        program.add_rows(n, (job, x[column], 1), low=1, high=1)  # each job in one sequence
-        program.add_rows(m, (self.machine, x, 1), high=1)  # one sequence a machine at most
+        program.add_rows(n, (job, x[column], 1), low=1, high=1)  # Each job is in one sequence.
+        program.add_rows(m, (self.machine, x, 1), high=1)  # Each machine has one sequence at most.
         for values in maxima:
             greatest = program.add_variables(1, LARGEST_COST * values.any())
             program.cost[greatest] = 1

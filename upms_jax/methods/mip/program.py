@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Indices = NDArray[np.intp]
-Entries = tuple[ArrayLike, ArrayLike, ArrayLike]  # rows, counted from the block's first, variables and coefficients
+# These are rows, counted from the block's first, then variables, then coefficients.
+Entries = tuple[ArrayLike, ArrayLike, ArrayLike]
 
 
 class LinearProgram:

@@ -19,7 +19,7 @@ from upms_jax.model.instance import Instance
 from upms_jax.model.objectives import Objective, parse_objective
 
 MAX_ROUNDS = 50
-TOLERANCE = 1e-4  # taken off HiGHS's bound, in the program's units: over ten times its own gap tolerance
+TOLERANCE = 1e-4  # This is taken off HiGHS's bound, in the program's units. It is over ten times HiGHS's gap tolerance.
 
 
 class MipOutcome(NamedTuple):
@@ -79,7 +79,7 @@ def solve_mip(
             offer(model.sequences(x))
         bound = max(bound, grid.up((found - TOLERANCE) / scale))
         if grid.digits is None and value <= (found + TOLERANCE) / scale:
-            bound = value  # without a grid to round to, optimal can only mean within the tolerance
+            bound = value  # Without a grid to round to, optimal can only mean within the tolerance.
         if status != Status.OPTIMAL or x is None:
             return MipOutcome(
                 sequences=best,

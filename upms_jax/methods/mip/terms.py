@@ -18,7 +18,7 @@ Floats = NDArray[np.float64]
 
 
 class Formulation(NamedTuple):
-    """Both take the jobs' weights and due dates. A job with no due date has an infinite one."""
+    """How the arc model holds one term. Both functions take the jobs' weights and due dates, which may be infinite."""
 
     # Adds what the term needs to the model. Returns variables and their costs, in the program's unit of time.
     costs: Callable[[ArcModel, Floats, Floats], tuple[Indices, ArrayLike]]

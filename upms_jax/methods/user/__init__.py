@@ -26,7 +26,7 @@ def defaults(instance: Instance, settings: Settings, platform: str, devices: int
 
 
 def member_bytes(instance: Instance) -> int:
-    """Unknown, and not on our devices."""
+    """A user's method keeps nothing on our devices."""
     return 0
 
 
@@ -42,5 +42,5 @@ def signature_of(settings: Settings) -> inspect.Signature:
     assert isinstance(settings.method, UserFunction)
     try:
         return inspect.signature(settings.method.function)
-    except ValueError:  # compiled functions may have none
+    except ValueError:  # A compiled function may have no signature.
         return inspect.signature(settings.method)

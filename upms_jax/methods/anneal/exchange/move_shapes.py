@@ -14,35 +14,35 @@ from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.methods.anneal.layout import SHORTLISTS
 from upms_jax.methods.draws import fold_in
 
-# moves in a row, rows, and choices of a partner for each row
+# A table has this many moves in a row, this many rows, and this many choices of a partner for each row.
 BATCH = 32
 ROWS = 256
 PARTNERS = 64
-NEIGHBOURS = 32  # of each job
-NONE = -1  # as a partner, a place or a rank
-WHOLE = 2**14  # as a length: all the jobs that there are
-PLACE_BITS = 15  # a place is a share of a sequence, in so many bits
+NEIGHBOURS = 32  # Each job has this many neighbours.
+NONE = -1  # This stands for no partner, no place or no rank.
+WHOLE = 2**14  # A string of this length takes all the jobs that there are.
+PLACE_BITS = 15  # A place is a share of a sequence, held in this many bits.
 
-# Shares of the batches.
-ONE_MACHINE = 0.03  # besides those whose job draws the machine that it is on
-TO_NEIGHBOUR = 0.3  # where there are setups
-ANY_MACHINE = 0.08  # not one from the job's shortlist
+# The following are shares of the batches.
+ONE_MACHINE = 0.03  # These stay on one machine, besides those whose job draws the machine that it is on.
+TO_NEIGHBOUR = 0.3  # These move a job beside one of its neighbours, where there are setups.
+ANY_MACHINE = 0.08  # These go to any machine, and not to one from the job's shortlist.
 TO_ANY_PLACE = 0.18
 TAILS = 0.04
-WHOLE_RUNS = 0.15  # where setups go by family
-BY_SETUPS = 0.8  # of those on one machine, where there is a table of successors
-# Shares of the moves in a batch.
+WHOLE_RUNS = 0.15  # These move whole runs of a family, where setups go by family.
+BY_SETUPS = 0.8  # This share of those on one machine choose their cuts from the table of successors, if there is one.
+# The following are shares of the moves in a batch.
 SWAPS_BETWEEN = 0.6
 SWAPS_WITHIN = 0.2
 FROM_THE_JOB = 0.9
-# Means of exponential draws, which are rounded down.
+# The following are means of exponential draws, which are rounded down.
 EXTRA_LENGTH = 0.8
 SHIFT = 1.2
 OFFSET = 1.7
 NEIGHBOUR_OFFSET = 0.8
 NEIGHBOUR_RANK = 12
 SUCCESSOR_RANK = 5
-RUN_LENGTH = 4.0  # instead of `EXTRA_LENGTH`, before the cuts move to whole runs
+RUN_LENGTH = 4.0  # This replaces `EXTRA_LENGTH` where the cuts are then moved to whole runs.
 
 
 class Shapes(NamedTuple):
@@ -50,18 +50,21 @@ class Shapes(NamedTuple):
 
     length: AnyArray
     other_length: AnyArray
-    offset: AnyArray  # of the other string: from the first on one machine, and otherwise from the target
-    shift: AnyArray = NONE  # of the first string from the batch's job, between two machines
-    place: AnyArray = NONE  # of the first string, on one machine
-    other_place: AnyArray = NONE  # instead of `offset`
-    first_rank: AnyArray = NONE  # of the successors that give the second cut and the third, in or-3opt
+    # Where the second string begins: counted from the first on one machine, and otherwise from the target.
+    offset: AnyArray
+    shift: AnyArray = NONE  # Between two machines, where the first string begins, counted from the batch's job.
+    place: AnyArray = NONE  # On one machine, where the first string begins.
+    other_place: AnyArray = NONE  # Where the second string begins, if `offset` does not say.
+    # In or-3opt, this and the next are the ranks of the successors that give the second cut and the third.
+    first_rank: AnyArray = NONE
     second_rank: AnyArray = NONE
-    whole_runs: AnyArray = 0  # if 1, each cut moves back to where its family's run begins
+    whole_runs: AnyArray = 0  # If it is 1, each cut moves back to where its family's run begins.
 
 
 class ShapeTables(NamedTuple):
-    partners: Int16[AnyArray, "*instance row choice"]  # columns of `ExchangeTables.partners`
-    shapes: Int16[AnyArray, "*instance row 2 field move"]  # on one machine, and between two
+    partners: Int16[AnyArray, "*instance row choice"]  # Each is a column of `ExchangeTables.partners`.
+    # The third axis has the moves on one machine, and then those between two.
+    shapes: Int16[AnyArray, "*instance row 2 field move"]
 
 
 class _Draws:

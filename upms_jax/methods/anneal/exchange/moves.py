@@ -50,7 +50,10 @@ def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, "
         target = jnp.where(column < NEIGHBOURS, beside, level)
 
     def shapes() -> Shapes:
-        """Read inside each branch. Passed to it, every field would be copied."""
+        """The batch's shapes.
+
+        Each branch reads them itself, since XLA would copy every field that is passed to a branch.
+        """
         drawn = Shapes(*at(tables.shapes.shapes, row, (a != b).astype(jnp.int32)).astype(jnp.int32))
         turned = drawn.place + (bits >> 1).astype(jnp.int32) & 2**PLACE_BITS - 1
         return drawn._replace(place=jnp.where(drawn.place == NONE, NONE, turned))

@@ -8,9 +8,9 @@ from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.methods.anneal.exchange.move_shapes import NEIGHBOURS
 from upms_jax.methods.anneal.layout import capacity
 
-NEAR_IN_DUE_DATE = 256  # jobs among which a job finds its neighbours
-QUICKEST_MACHINES = 4  # of a job, on which it looks for them
-DUE_DATE_WEIGHT = 0.03  # of a difference in due dates, where that of work is 1
+NEAR_IN_DUE_DATE = 256  # A job finds its neighbours among this many jobs with the nearest due dates.
+QUICKEST_MACHINES = 4  # It looks for them on this many of its quickest machines.
+DUE_DATE_WEIGHT = 0.03  # A tick of difference in due dates counts this much, where a tick of work counts 1.
 
 
 def neighbours(ticks: Ticks) -> UInt16[np.ndarray, "job neighbour"]:

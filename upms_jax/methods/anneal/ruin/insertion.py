@@ -23,7 +23,7 @@ from upms_jax.methods.anneal.ruin.pricing import (
 from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions
 from upms_jax.methods.anneal.ruin.tables import RuinTables
 
-NOISE = 3  # temperatures, at most, between the machines that compete for a job
+NOISE = 3  # The noise between the machines that compete for a job is at most this many temperatures.
 
 
 def insert(

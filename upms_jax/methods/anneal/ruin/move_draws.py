@@ -66,10 +66,10 @@ class MachineDraws(NamedTuple):
         return pick(self.bits, 8, 256)
 
     def blinks(self, position: Int32[Array, " position"]) -> Bool[Array, " position"]:
-        """One position in 64 is skipped."""
+        """True for each position that the insertion skips, which is one in 64."""
         return position + pick(self.bits, 16, 256) & 63 == 0
 
     @property
     def noise(self) -> Scalar:
-        """From 0 to 255."""
+        """A random number from 0 to 255."""
         return pick(self.bits, 24, 256)

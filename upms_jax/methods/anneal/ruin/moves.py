@@ -24,10 +24,11 @@ from upms_jax.methods.draws import pick
 
 STRINGS = 3
 MOST_REMOVED = STRINGS * LONGEST_STRING
-DRAWS = 2 * STRINGS + MOST_REMOVED + 1  # two for each string, one for each insertion, and one for their order
-STRIDES = (13, 17, 19, 23, 29, 31, 37, 41)  # primes, so that each visits every removed job once
-EXCHANGES = 2  # machines that may have segments exchanged after a move
-NEAR_MISS = 18  # temperatures that a move may cost and still get those exchanges
+# There are two for each string, one for each insertion, and one for their order.
+DRAWS = 2 * STRINGS + MOST_REMOVED + 1
+STRIDES = (13, 17, 19, 23, 29, 31, 37, 41)  # These are primes, so that each visits every removed job once.
+EXCHANGES = 2  # After a move, this many machines may have segments exchanged.
+NEAR_MISS = 18  # A move gets those exchanges only if it costs at most this many temperatures.
 
 
 class RemovedJobs(NamedTuple):

@@ -15,7 +15,7 @@ from upms_jax.methods.anneal.ruin.pricing import (
 from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions, previous
 from upms_jax.methods.anneal.ruin.tables import ENTRY, SETUP, RuinTables
 
-BREADTH = 3  # places tried for the first new setup of an exchange
+BREADTH = 3  # This many places are tried for the first new setup of an exchange.
 
 
 def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Solution, k: Scalar) -> Solution:
@@ -32,7 +32,7 @@ def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Soluti
     heads = sequence[ENTRY]
     old = sequence[SETUP]
     a = lax.argmax(old, 0, jnp.int32)
-    turn = jnp.where(position < a, position + count + 1, position)  # arcs in a circle that starts at `a`
+    turn = jnp.where(position < a, position + count + 1, position)  # Number the arcs round a circle that starts at `a`.
 
     def rejoined(arc: Scalar) -> Int32[Array, " position"]:
         """What it adds to lead from the tail of `arc` to the head of each other arc, in place of that one."""
@@ -54,7 +54,7 @@ def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Soluti
     i = jnp.minimum(a, jnp.minimum(b, c))
     last = jnp.maximum(a, jnp.maximum(b, c))
     better = edit.exchanged(tables, k, sequence, i, a + b + c - i - last, last)
-    if tables.timed:  # shorter setups may still make jobs wait
+    if tables.timed:  # Shorter setups may still make jobs wait.
         before = take(solution.totals.T, k)
         after = edit.retime(tables, better)[1]
         delta = cost_delta(tables.goal, weights, k, before[COMPLETION], after[COMPLETION])

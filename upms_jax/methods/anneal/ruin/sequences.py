@@ -19,14 +19,14 @@ from upms_jax.methods.anneal.ruin.tables import EARLIEST_END, END, ENTRY, PROCES
 Columns = Int32[Array, "field position"]
 PaddedColumns = Int32[Array, "field padded"]
 
-LONGEST_STRING = 3  # of jobs removed together; also the right margin
+LONGEST_STRING = 3  # This many jobs at most are removed together. It is also the width of the right margin.
 
 COUNT, COMPLETION = range(2)
 
 
 class Solution(NamedTuple):
     sequences: Int32[Array, "machine field padded"]
-    totals: Int32[Array, "2 machine"]  # the number of jobs, and the completion time
+    totals: Int32[Array, "2 machine"]  # The number of jobs, and the completion time.
     edited: Bool[Array, " machine"]
 
 
@@ -100,7 +100,10 @@ def sequence_of(solution: Solution, k: Scalar) -> PaddedColumns:
 
 
 def copy_of_sequence(solution: Solution, k: Scalar) -> PaddedColumns:
-    """If XLA fused this read into an edit, it would copy the whole solution to keep the two apart."""
+    """A machine's sequence, read in a loop of its own.
+
+    If XLA fused the read into an edit, it would copy the solution.
+    """
     return unfused(lambda: sequence_of(solution, k), k)
 
 
@@ -116,7 +119,10 @@ def with_sequence(tables: RuinTables, solution: Solution, k: Scalar, sequence: C
 
 
 def commit(solution: Solution, trial: Solution, accept: Bool[Array, ""]) -> tuple[Solution, Solution]:
-    """Two equal solutions again: both the trial, or both what it was made from. Only edited sequences are copied."""
+    """Accept or undo the trial, so that the solution and the trial are equal again.
+
+    Only edited sequences are copied.
+    """
 
     def copy_sequence(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         kept, tried, edited = carry
