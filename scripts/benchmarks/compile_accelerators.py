@@ -147,7 +147,7 @@ def main() -> None:
             name,
             f"{program.members:,}",
             f"{max(steps):g}" if steps else "",
-            generation_launches(found) if name.startswith("ga") else "",
+            generation_launches(found) if name.startswith("ga") and "shifts" not in name else "",
             len(serial),
         )
         row(*cells, collectives or "none", f"{peak / 2**20:,.0f}", f"{seconds:.0f}")
