@@ -18,12 +18,13 @@ Flags: TypeAlias = Bool[AnyArray, "..."]
 
 NEVER = 2**30  # This is above every time, and can still be added to one without overflow.
 WORST = 2**31 - 1
+_ON_HOST = (np.ndarray, np.generic, int)
 
 
 def namespace(*arrays: object) -> Any:
     """The module `jax.numpy` if any of the arrays is on a device, and otherwise `numpy`."""
     for array in arrays:
-        if not isinstance(array, np.ndarray | np.generic | int):
+        if not isinstance(array, _ON_HOST):
             return array.__array_namespace__()  # type: ignore[attr-defined]
     return np
 

@@ -97,7 +97,7 @@ def first_fit(calendar: Calendar, k: Ints, work: Ints, length: Ints) -> Ints:
     for level in reversed(range(calendar.longest.shape[1])):
         too_short = calendar.longest[row, level, later] < length
         later = xp.where(too_short, xp.minimum(later + 2**level, last), later)
-    return xp.where(fits_here, work, calendar.worked.values[row, later] + (work - folded))
+    return xp.where(fits_here, folded, calendar.worked.values[row, later]) + (work - folded)
 
 
 def next_stop(calendar: Calendar, k: Ints, time: Ints) -> tuple[Ints, Ints]:

@@ -46,7 +46,9 @@ def _on_machine(placements: Placement, k: int) -> Placement:
     """One of a job's placements on all machines. Picking it is quicker than timing the job again."""
 
     def pick(values: np.ndarray) -> np.ndarray:
-        return values[..., k % values.shape[-1]] if values.ndim else values
+        if values.ndim == 0:
+            return values
+        return values.T[k if values.shape[-1] > 1 else 0]
 
     return Placement(
         option=Option._make(map(pick, placements.option)),

@@ -13,13 +13,13 @@ from jax import lax
 from jaxtyping import Array, Bool, Int32, Integer, PyTree, Shaped
 
 from upms_jax.evaluator.arrays import WORST, Ints, greatest, new_axis
-from upms_jax.evaluator.place import Shop, empty_shop, offered, place, time_job
+from upms_jax.evaluator.place import Placement, Shop, append, empty_shop, offered, place, time_job
 from upms_jax.evaluator.precedence import after_predecessors
 from upms_jax.evaluator.rules import BLANK_OPTION, Option, Rule
 from upms_jax.evaluator.tally import Rank, Tally, empty_tally, rank_of, tally_of_job, tally_of_machines
 from upms_jax.evaluator.ticks.ticks import Ticks
 from upms_jax.evaluator.xla.batching import hoisted
-from upms_jax.evaluator.xla.layout import in_columns, least, numbered, separately
+from upms_jax.evaluator.xla.layout import Apart, in_columns, least, numbered, separately, total
 from upms_jax.evaluator.xla.sortable import to_sortable
 from upms_jax.evaluator.xla.tables import MemberTable, as_tables, at_turn
 from upms_jax.evaluator.xla.varying import varying_like
@@ -27,8 +27,8 @@ from upms_jax.evaluator.xla.varying import varying_like
 jax.tree_util.register_dataclass(Ticks)
 
 Row = Int32[Array, "1 member"]
-# It gives each member's machine for its job. Its last argument is the counter of the scan.
-Chooser = Callable[[Ticks, Shop, Row, Int32[Array, ""]], Row]
+# It chooses a machine for each member's job, and places the job there. Its last argument is the counter of the scan.
+Placer = Callable[[Ticks, Shop, Row, Int32[Array, ""]], tuple[Shop, Option]]
 
 
 class Decoded(NamedTuple):
@@ -47,15 +47,21 @@ def dispatch(ticks: Ticks, chromosome: Integer[Array, " job"], rule: Rule, platf
         ticks, closed_over = shared
         cost_of = jax.vmap(jax.vmap(lambda option: pure_rule(closed_over, option)))
 
-        def choose(ticks: Ticks, shop: Shop, job: Row, turn: Int32[Array, ""]) -> Row:
+        def place_next(ticks: Ticks, shop: Shop, job: Row, turn: Int32[Array, ""]) -> tuple[Shop, Option]:
             placements = time_job(ticks, shop, job, _machines_to_try(ticks, job))
             shape = placements.eligible.shape
             options = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), placements.option)
             cost = _unless_barred(cost_of(varying_like(options, job)), offered(ticks, placements))
             listed = None if ticks.machine_lists is None else options.machine
-            return separately(platform, turn)(_cheapest, cost, listed)
+            apart = separately(platform, turn)
+            machine = apart(_cheapest, cost, listed)
+            if ticks.calendar is not None or ticks.resources is not None:
+                return place(ticks, shop, job, machine)
+            # On other plants it is a fifth quicker to pick the job's times out of those that the rule saw.
+            placement = _on_machine(placements, machine, apart)
+            return append(ticks, shop, placement), placement.option
 
-        return _scan(ticks, chromosomes, choose, platform)
+        return _scan(ticks, chromosomes, place_next, platform)
 
     return in_columns(decode)((ticks, closed_over), varying_like(chromosome, (ticks, closed_over)))
 
@@ -68,13 +74,17 @@ def assign(
     def decode(ticks: Ticks, genes: Int32[Array, "both member"]) -> Decoded:
         chromosomes, machines = jnp.split(genes, 2)
         given = MemberTable.of_columns(machines, platform)
-        return _scan(ticks, chromosomes, lambda ticks, shop, job, turn: at_turn(given, turn)[job], platform)
+
+        def place_next(ticks: Ticks, shop: Shop, job: Row, turn: Int32[Array, ""]) -> tuple[Shop, Option]:
+            return place(ticks, shop, job, at_turn(given, turn)[job])
+
+        return _scan(ticks, chromosomes, place_next, platform)
 
     genes = jnp.concatenate([chromosome.astype(jnp.int32), machines.astype(jnp.int32)])
     return in_columns(decode)(ticks, varying_like(genes, ticks))
 
 
-def _scan(ticks: Ticks, chromosomes: Integer[Array, "job member"], choose: Chooser, platform: str) -> Decoded:
+def _scan(ticks: Ticks, chromosomes: Integer[Array, "job member"], place_next: Placer, platform: str) -> Decoded:
     members = chromosomes.shape[1]
     shared = as_tables(ticks, platform, pad=True)
     orders = after_predecessors(ticks, chromosomes.astype(jnp.int32), platform)
@@ -84,8 +94,7 @@ def _scan(ticks: Ticks, chromosomes: Integer[Array, "job member"], choose: Choos
         tables = at_turn(shared, turn)
         shop = at_turn(carry[0], turn)
 
-        machine = choose(tables, shop, job, turn)
-        shop, option = place(tables, shop, job, machine)
+        shop, option = place_next(tables, shop, job, turn)
         tally = carry[1].plus(tally_of_job(tables, option))
         return (at_turn(shop, None), tally), jax.tree.map(lambda x: jnp.broadcast_to(x, job.shape)[0], option)
 
@@ -115,6 +124,21 @@ def _cheapest(cost: Integer[Array, "option member"], listed: Int32[Array, "optio
     """The machine with the least cost, of all machines or of those that are listed. Ties go to the lowest index."""
     machine = numbered(cost) if listed is None else listed
     return least(jnp.where(cost == least(cost), machine, WORST))
+
+
+def _on_machine(placements: Placement, machine: Row, apart: Apart) -> Placement:
+    """Each member's placement on its `machine`, out of those on all machines that were tried."""
+
+    def chosen(values: Array, tried: Array, machine: Row) -> Array:
+        return total(jnp.where(tried == machine, values.astype(jnp.int32), 0)).astype(values.dtype)
+
+    def pick(values: Array) -> Array:
+        if jnp.ndim(values) < 2 or len(values) == 1:
+            return values
+        return apart(chosen, values, placements.option.machine, machine)
+
+    picked = jax.tree.map(pick, placements)
+    return picked._replace(option=picked.option._replace(machine=machine))
 
 
 def _machines_to_try(ticks: Ticks, job: Row) -> Ints:

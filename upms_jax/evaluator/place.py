@@ -37,6 +37,23 @@ class Placement(NamedTuple):
     needs: Needs | None
 
 
+class Work(NamedTuple):
+    """How long a job's setup and processing take, and when each of them may begin."""
+
+    setup: Ints
+    processing: Ints
+    setup_ready: Ints
+    ready: Ints
+    early_setup: Flags | None  # True if the setup begins as soon as it may, and not just in time.
+
+
+class Times(NamedTuple):
+    setup_start: Ints
+    setup_end: Ints
+    start: Ints
+    end: Ints
+
+
 def empty_shop(ticks: Ticks) -> Shop:
     unused = np.full(ticks.n_machines, -1, np.int32)
     return Shop(
@@ -57,7 +74,6 @@ def place(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> tuple[Shop, Opt
 def time_job(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> Placement:
     """When `job` would run as the next on `machine`. Its predecessors must have been placed."""
     xp = namespace(job)
-    calendar = ticks.calendar
     free = shop.free[machine]
     previous_class = shop.previous_class[machine]
     setup, processing, eligible = _durations(ticks, job, machine, previous_class)
@@ -78,27 +94,10 @@ def time_job(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> Placement:
         setup_ready = xp.maximum(setup_ready, for_setup)
         ready = xp.maximum(ready, for_processing)
 
-    # Work is counted in working time, which stands still while the machine does. Without a calendar, that is the clock.
-    earliest = xp.maximum(setup_ready, ready)
-    setup_ready_worked = worked(calendar, machine, setup_ready)
-    ready_worked = worked(calendar, machine, ready)
-    start_worked = xp.maximum(setup_ready_worked + setup, ready_worked)
-    on_pin = (earliest == ticks.entry("pinned_start", job, machine)) & (start_worked == ready_worked)
-    if calendar is not None and ticks.pausable is not None:
-        unbroken = xp.where(ticks.pausable[job] | on_pin, 0, processing)
-        start_worked = first_fit(calendar, machine, start_worked, unbroken)
-
-    # Back on the clock. A job starts at a working moment, unless it takes no time or starts just when it is pinned to.
-    end = xp.maximum(earliest, reached(calendar, machine, start_worked + processing))
-    start = xp.where(processing > 0, next_working(calendar, machine, start_worked), end)
-    start = xp.where(on_pin, earliest, start)
-
     # A setup is done as late as it can be, unless a crew can do it early and leave.
-    setup_worked = start_worked - setup
-    if needs is not None:
-        setup_worked = xp.where(has_crew(needs), setup_ready_worked, setup_worked)
-    setup_start = xp.where(setup > 0, next_working(calendar, machine, setup_worked), start)
-    setup_end = xp.where(setup > 0, reached(calendar, machine, setup_worked + setup), start)
+    early_setup = None if needs is None else has_crew(needs)
+    work = Work(setup=setup, processing=processing, setup_ready=setup_ready, ready=ready, early_setup=early_setup)
+    times = _without_stops(work) if ticks.calendar is None else _between_stops(ticks, job, machine, work)
 
     forbidden = np.False_
     if ticks.forbidden is not None:
@@ -111,16 +110,16 @@ def time_job(ticks: Ticks, shop: Shop, job: Ints, machine: Ints) -> Placement:
         setup=setup,
         processing=processing,
         release=release,
-        setup_start=setup_start,
-        start=start,
-        end=end,
+        setup_start=times.setup_start,
+        start=times.start,
+        end=times.end,
         due=ticks.entry("due", job, machine),
         weight=ticks.entry("weight", job, machine),
         horizon=ticks.horizon,
         latest_end=ticks.entry("latest_end", job, machine),
         forbidden=forbidden,
     )
-    return Placement(option=option, eligible=eligible, setup_end=setup_end, needs=needs)
+    return Placement(option=option, eligible=eligible, setup_end=times.setup_end, needs=needs)
 
 
 def append(ticks: Ticks, shop: Shop, placement: Placement) -> Shop:
@@ -144,6 +143,47 @@ def offered(ticks: Ticks, placements: Placement) -> Flags:
         return placements.eligible
     allowed = placements.eligible & ~placements.option.forbidden
     return namespace(allowed).where(allowed.any(axis=0, keepdims=True), allowed, placements.eligible)
+
+
+def _without_stops(work: Work) -> Times:
+    """The times on a machine that always works."""
+    xp = namespace(work.setup_ready)
+    start = xp.maximum(work.setup_ready + work.setup, work.ready)
+    setup_start = start - work.setup
+    if work.early_setup is not None:
+        setup_start = xp.where(work.early_setup & (work.setup > 0), work.setup_ready, setup_start)
+    return Times(setup_start=setup_start, setup_end=setup_start + work.setup, start=start, end=start + work.processing)
+
+
+def _between_stops(ticks: Ticks, job: Ints, machine: Ints, work: Work) -> Times:
+    """The same rule in working time, which stands still while the machine does."""
+    xp = namespace(job)
+    calendar = ticks.calendar
+    assert calendar is not None
+    setup, processing, setup_ready, ready, early_setup = work
+
+    earliest = xp.maximum(setup_ready, ready)
+    setup_ready_worked = worked(calendar, machine, setup_ready)
+    ready_worked = worked(calendar, machine, ready)
+    start_worked = xp.maximum(setup_ready_worked + setup, ready_worked)
+    on_pin = (earliest == ticks.entry("pinned_start", job, machine)) & (start_worked == ready_worked)
+    if ticks.pausable is not None:
+        unbroken = xp.where(ticks.pausable[job] | on_pin, 0, processing)
+        start_worked = first_fit(calendar, machine, start_worked, unbroken)
+    setup_worked = start_worked - setup
+    if early_setup is not None:
+        setup_worked = xp.where(early_setup, setup_ready_worked, setup_worked)
+
+    # Back on the clock. A job starts at a working moment, unless it takes no time or starts just when it is pinned to.
+    end = xp.maximum(earliest, reached(calendar, machine, start_worked + processing))
+    start = xp.where(processing > 0, next_working(calendar, machine, start_worked), end)
+    start = xp.where(on_pin, earliest, start)
+    return Times(
+        setup_start=xp.where(setup > 0, next_working(calendar, machine, setup_worked), start),
+        setup_end=xp.where(setup > 0, reached(calendar, machine, setup_worked + setup), start),
+        start=start,
+        end=end,
+    )
 
 
 def _durations(ticks: Ticks, job: Ints, machine: Ints, previous_class: Ints) -> tuple[Ints, Ints, Flags]:

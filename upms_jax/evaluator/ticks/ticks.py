@@ -12,7 +12,7 @@ from upms_jax.evaluator.arrays import NEVER, AnyArray, Ints
 from upms_jax.evaluator.calendar import Calendar
 from upms_jax.evaluator.resources import Resources
 from upms_jax.evaluator.ticks.scaling import Scale, term_factors
-from upms_jax.model.fields import JOB, MACHINE, QUANTITIES
+from upms_jax.model.fields import JOB, QUANTITIES
 from upms_jax.model.objectives import HARD_RULES, Objective, Term
 
 NO_DEADLINE = NEVER - 1
@@ -119,13 +119,13 @@ class Ticks:
 
     def entry(self, name: str, job: Ints | None, machine: Ints) -> Ints:
         """A job's entry of a quantity or of `pinned_start`. Where the instance has none, it is the neutral one."""
-        table = getattr(self, name)
+        table = self.quantities.get(name) if name in QUANTITIES else getattr(self, name)
         if table is None:
             return np.int32(self.neutral(name))
         if name == "release" and self.release_by_job:
             return table[job, 0]
         axes = QUANTITIES[name].axes if name in QUANTITIES else (JOB,)
-        index = tuple({JOB: job, MACHINE: machine}[axis] for axis in axes)
+        index = tuple([job if axis == JOB else machine for axis in axes])
         return table[index] if index else table
 
     def neutral(self, name: str) -> int:
