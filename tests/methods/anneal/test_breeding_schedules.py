@@ -16,7 +16,7 @@ from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.anneal.breeding import crossover, offspring, predecessors, survivors
 from upms_jax.methods.anneal.control import first_member
 from upms_jax.methods.anneal.costs import build_goal
-from upms_jax.methods.anneal.exchange.solution import Solution, costliest_job
+from upms_jax.methods.anneal.exchange.solution import ExchangeSolution, costliest_job
 from upms_jax.methods.anneal.parameters import STRING_EXCHANGES
 from upms_jax.methods.protocol import UNRANKED, repeated
 
@@ -111,7 +111,7 @@ def test_a_newcomer_is_not_crossed_and_is_never_turned_away():
 
 @pytest.mark.parametrize(("costs", "job"), [([1, 7, 5], 4), ([3, 7, 5], 0), ([0, 0, 0], 0), ([0, 0, 1e-9], 9)])
 def test_the_niche_is_the_job_that_bears_most_of_the_cost(costs, job):
-    solution = Solution(*[None] * len(Solution._fields))
+    solution = ExchangeSolution(*[None] * len(ExchangeSolution._fields))
     entries = jnp.int32([[0, 1 << 16 | 2, 3 << 16 | 4], [0, 9, 0]])
     assert (
         costliest_job(solution._replace(entries=entries, costs=jnp.float32([[0, *costs[:2]], [0, costs[2], 0]]))) == job

@@ -13,7 +13,7 @@ from upms_jax import Instance
 from upms_jax.evaluator.dispatch import assign
 from upms_jax.evaluator.ticks.convert import to_ticks
 from upms_jax.methods.coupled import NEIGHBOURS
-from upms_jax.methods.coupled.costs import CostWeights, column, score
+from upms_jax.methods.coupled.costs import CoupledWeights, column, score
 from upms_jax.methods.coupled.neighbours import Moves, gene_of, job_of, machine_of, moved, time_neighbours
 from upms_jax.methods.coupled.proposals import Window, draw_window, propose
 from upms_jax.methods.coupled.survey import EXACT, PREFIX, RELIEVED, sorted_by, survey
@@ -27,7 +27,7 @@ def tables_of(instance):
 
 def no_guides(tables):
     zero = jnp.float32(0)
-    return CostWeights(*[zero] * 5, jnp.zeros(tables.ticks.setup.shape[1] + 1, jnp.float32), *[jnp.int32(0)] * 2)
+    return CoupledWeights(*[zero] * 5, jnp.zeros(tables.ticks.setup.shape[1] + 1, jnp.float32), *[jnp.int32(0)] * 2)
 
 
 def plainly_moved(order, source, target, gene):

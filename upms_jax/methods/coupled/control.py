@@ -7,7 +7,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float32, Int32
 
 from upms_jax.methods.cooling import GAIN, ONE, moderate_share, scaled, towards_share
-from upms_jax.methods.coupled.costs import CostWeights, column, completions
+from upms_jax.methods.coupled.costs import CoupledWeights, column, completions
 from upms_jax.methods.coupled.survey import RELIEVED, Survey
 from upms_jax.methods.coupled.tables import SearchTables
 from upms_jax.model.objectives import MAKESPAN, MAX_TARDINESS
@@ -25,14 +25,14 @@ PENALTY_RISE = ONE // 64
 PENALTY_FALL = ONE // 1024
 
 
-class Member(NamedTuple):
+class CoupledMember(NamedTuple):
     """A schedule, and the parameters of its search."""
 
     order: Int32[Array, "*member position"]
     rank: Int32[Array, "*member 3"]  # The rank under the relaxed resources of its last generation.
     temperature: Float32[Array, "*member"]  # The temperature before cooling, in typical steps.
-    penalties: Float32[Array, "*member class"]  # As in `CostWeights`, but in units in which a tick in a term costs 1.
-    limits: Int32[Array, "*member 2"]  # The `completion_limit` and the `tardiness_limit` of `CostWeights`.
+    penalties: Float32[Array, "*member class"]  # As in `CoupledWeights`, where a tick in a term costs 1.
+    limits: Int32[Array, "*member 2"]  # The `completion_limit` and the `tardiness_limit` of `CoupledWeights`.
 
 
 def share(control: Int32[Array, ""]) -> Float32[Array, ""]:
@@ -40,8 +40,8 @@ def share(control: Int32[Array, ""]) -> Float32[Array, ""]:
 
 
 def cost_weights(
-    tables: SearchTables, member: Member, controls: Int32[Array, " control"], guided: Bool[Array, ""]
-) -> CostWeights:
+    tables: SearchTables, member: CoupledMember, controls: Int32[Array, " control"], guided: Bool[Array, ""]
+) -> CoupledWeights:
     """The member's weights in this generation.
 
     A cost on work frees capacity, which usually helps the objective. It can also mislead, so only the `guided` members
@@ -56,7 +56,7 @@ def cost_weights(
     # Tardiness is a smooth stand-in for the greatest lateness and for the number of late jobs. For the latter, its
     # weight falls during a cycle.
     tardiness = jnp.float32(EXCESS_WEIGHT * coefficients[MAX_TARDINESS]) if objective[MAX_TARDINESS] else guide
-    return CostWeights(
+    return CoupledWeights(
         work=work,
         completion=work * (2 / tables.ticks.available_from.size),
         excess=EXCESS_WEIGHT * (jnp.float32(coefficients[MAKESPAN]) if objective[MAKESPAN] else tie_break),
@@ -69,8 +69,12 @@ def cost_weights(
 
 
 def adapt(
-    tables: SearchTables, member: Member, seen: Survey, above: Int32[Array, "3"], controls: Int32[Array, " control"]
-) -> Member:
+    tables: SearchTables,
+    member: CoupledMember,
+    seen: Survey,
+    above: Int32[Array, "3"],
+    controls: Int32[Array, " control"],
+) -> CoupledMember:
     """The member with its parameters for the next generation. `above` is as in `moderate_share`."""
     completion, maxima = column((completions(seen.shops), seen.so_far.tally.maxima), RELIEVED)
     mean = lax.div(completion, jnp.int32(completion.size)).sum(dtype=jnp.int32)

@@ -29,7 +29,7 @@ FORBIDDEN_STEPS = 2  # A forbidden changeover is penalised like a delay of this 
 LATE_STEPS = 4  # When late jobs are counted, a job's tardiness adds a guiding cost up to this many typical steps.
 
 
-class CostWeights(NamedTuple):
+class CoupledWeights(NamedTuple):
     """The cost of one tick of each quantity."""
 
     work: Weight  # Setup or processing.
@@ -67,7 +67,7 @@ def weigh(weight: Array | float, amount: Array) -> Float32[Array, "..."]:
 
 
 def with_job(
-    tables: SearchTables, weights: CostWeights, so_far: CostSoFar, job: Option, active: Flags, too_early: Flags
+    tables: SearchTables, weights: CoupledWeights, so_far: CostSoFar, job: Option, active: Flags, too_early: Flags
 ) -> tuple[CostSoFar, Flags]:
     """`so_far` with one more job in the `active` schedules, and where that job breaks a rule."""
     objective = tables.ticks.objective
@@ -96,7 +96,7 @@ def completions(shops: Shops) -> Int32[Array, "machine schedule"]:
     return jnp.where(shops.previous < 0, 0, shops.free)
 
 
-def score(tables: SearchTables, weights: CostWeights, so_far: CostSoFar, shops: Shops) -> Score:
+def score(tables: SearchTables, weights: CoupledWeights, so_far: CostSoFar, shops: Shops) -> Score:
     """The scores of finished schedules: `so_far` and what their machines add."""
     ticks = tables.ticks
 

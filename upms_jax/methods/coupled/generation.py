@@ -8,7 +8,7 @@ from jaxtyping import Array, Bool, Int32, UInt32
 from upms_jax.evaluator.xla.indexing import take, unfused
 from upms_jax.methods import cooling
 from upms_jax.methods.coupled import NEIGHBOURS
-from upms_jax.methods.coupled.control import RELIEF, SHIFTS, Member, adapt, cost_weights, share
+from upms_jax.methods.coupled.control import RELIEF, SHIFTS, CoupledMember, adapt, cost_weights, share
 from upms_jax.methods.coupled.costs import Score, column, cost_delta, score, weigh
 from upms_jax.methods.coupled.neighbours import Order, moved, time_neighbours
 from upms_jax.methods.coupled.proposals import draw_window, propose
@@ -23,13 +23,13 @@ BATCHES = 32  # Each member tries this many batches of moves in a generation.
 
 def anneal(
     tables: SearchTables,
-    member: Member,
+    member: CoupledMember,
     best: Best,
     key: UInt32[Array, ""],
     batches: Scalar,
     controls: Int32[Array, " control"],
     guided: Bool[Array, ""],
-) -> tuple[Member, Best]:
+) -> tuple[CoupledMember, Best]:
     """The member after `batches` of moves, and the island's best schedule as it then stands."""
     relief = share(controls[RELIEF])
     weights = cost_weights(tables, member, controls, guided)

@@ -19,7 +19,7 @@ from upms_jax.evaluator.xla.indexing import take
 from upms_jax.methods import cooling
 from upms_jax.methods.cooling import ONE, CoolingSchedule
 from upms_jax.methods.coupled import CPU_ISLAND, NEIGHBOURS
-from upms_jax.methods.coupled.control import FIRST_PENALTY, MEETING_RATE, Member
+from upms_jax.methods.coupled.control import FIRST_PENALTY, MEETING_RATE, CoupledMember
 from upms_jax.methods.coupled.generation import BATCHES, anneal
 from upms_jax.methods.coupled.neighbours import Order, gene_of, job_of, machine_of
 from upms_jax.methods.coupled.survey import Best
@@ -47,14 +47,14 @@ FIRST_MEETING = 0.3
 Emigrant = tuple[Order, Int32[Array, "3"]]
 
 
-class Island(NamedTuple):
-    members: Member
+class CoupledIsland(NamedTuple):
+    members: CoupledMember
     best: Int32[Array, "*island position"]
     best_rank: Rank
 
 
 @dataclass(frozen=True)
-class Coupled(Method[SearchTables, Island]):
+class Coupled(Method[SearchTables, CoupledIsland]):
     platform: str
     migrates: bool = True  # Even a single island does, since that is when its members are compared.
     sharers: int = 1
@@ -63,7 +63,7 @@ class Coupled(Method[SearchTables, Island]):
     def tables(self, instances: Sequence[Ticks]) -> SearchTables:
         return build_tables(instances[0])
 
-    def init(self, task: Task, initial: Schedule | None) -> Island:
+    def init(self, task: Task, initial: Schedule | None) -> CoupledIsland:
         starts = (
             first_schedules(task.ticks)
             if initial is None
@@ -80,10 +80,10 @@ class Coupled(Method[SearchTables, Island]):
             "penalties": np.full(task.ticks.setup.shape[1] + 1, FIRST_PENALTY, np.float32),
             "limits": np.zeros(2, np.int32),
         }
-        members = repeated(repeated(Member(**first), size), islands)
+        members = repeated(repeated(CoupledMember(**first), size), islands)
         turn = np.arange(islands)[:, None] + np.arange(size) * islands
         best, best_rank = repeated((orders[0], UNRANKED), islands)
-        return Island(members=members._replace(order=orders[turn % len(orders)]), best=best, best_rank=best_rank)
+        return CoupledIsland(members=members._replace(order=orders[turn % len(orders)]), best=best, best_rank=best_rank)
 
     def controls(
         self, task: Task, generations: Int[np.ndarray, " generation"], progress: Float[np.ndarray, " generation"] | None
@@ -107,15 +107,15 @@ class Coupled(Method[SearchTables, Island]):
         self,
         tables: SearchTables,
         island: IslandParameters,
-        state: Island,
+        state: CoupledIsland,
         generation: Scalar,
         controls: Int32[Array, " control"],
-    ) -> Island:
+    ) -> CoupledIsland:
         key = fold_in(island.key, generation)
         batches = jnp.where(generation == 0, 0, BATCHES).astype(jnp.int32)
         best = Best(state.best, state.best_rank)
 
-        def search(numbered: tuple[Member, Scalar]) -> tuple[Member, Best]:
+        def search(numbered: tuple[CoupledMember, Scalar]) -> tuple[CoupledMember, Best]:
             member, number = numbered
             return lax.cond(
                 number < island.size,
@@ -126,20 +126,20 @@ class Coupled(Method[SearchTables, Island]):
         members, bests = each(search, _numbered(state.members), self.platform)
         winner = best_of(bests.rank)
         best = jax.tree.map(lambda x: take(x, winner), bests)
-        return Island(members=members, best=best.order, best_rank=best.rank)
+        return CoupledIsland(members=members, best=best.order, best_rank=best.rank)
 
-    def emigrant(self, state: Island) -> Emigrant:
+    def emigrant(self, state: CoupledIsland) -> Emigrant:
         return state.members.order[0], state.members.rank[0]
 
     def migrate(
         self,
         tables: SearchTables,
         island: IslandParameters,
-        state: Island,
+        state: CoupledIsland,
         immigrant: Emigrant,
         generation: Scalar,
         controls: Int32[Array, " control"],
-    ) -> Island:
+    ) -> CoupledIsland:
         """Now and then a member meets another, or the immigrant, and takes its schedule if that ranks better."""
         key = fold_in(island.key, ~generation)
         size = island.size
@@ -170,7 +170,7 @@ def build(tasks: Sequence[Task], platform: str, devices: int) -> Coupled:
     return Coupled(platform)
 
 
-def _numbered(members: Member) -> tuple[Member, Int32[Array, " member"]]:
+def _numbered(members: CoupledMember) -> tuple[CoupledMember, Int32[Array, " member"]]:
     return members, jnp.arange(len(members.order), dtype=jnp.int32)
 
 

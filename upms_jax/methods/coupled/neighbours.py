@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Float32, Int32, Integer, UInt32
 
 from upms_jax.evaluator.arrays import AnyArray
 from upms_jax.evaluator.xla.indexing import take, unfused, update_at
-from upms_jax.methods.coupled.costs import CostSoFar, CostWeights, with_job
+from upms_jax.methods.coupled.costs import CostSoFar, CoupledWeights, with_job
 from upms_jax.methods.coupled.tables import SearchTables
 from upms_jax.methods.coupled.timing import Scalar, Shops, place
 
@@ -66,7 +66,7 @@ def moved(order: Order, move: Moves) -> Order:
 
 def time_neighbours(
     tables: SearchTables,
-    weights: CostWeights,
+    weights: CoupledWeights,
     order: Order,
     moves: Moves,
     first: Scalar,

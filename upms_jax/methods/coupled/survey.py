@@ -14,7 +14,7 @@ from upms_jax.evaluator.tally import Rank
 from upms_jax.evaluator.xla.indexing import take, update_at
 from upms_jax.methods.coupled.costs import (
     CostSoFar,
-    CostWeights,
+    CoupledWeights,
     Score,
     column,
     cost_delta,
@@ -48,7 +48,7 @@ class Survey(NamedTuple):
 
 def survey(
     tables: SearchTables,
-    weights: CostWeights,
+    weights: CoupledWeights,
     order: Order,
     first: Scalar,
     relief: Float32[Array, ""],
@@ -81,7 +81,7 @@ def survey(
 
 def try_sorting(
     tables: SearchTables,
-    weights: CostWeights,
+    weights: CoupledWeights,
     order: Order,
     best: Best,
     first: Scalar,
@@ -123,7 +123,7 @@ def sorted_by(order: Order, times: Int32[Array, " position"]) -> Order:
     return result
 
 
-def _blank(tables: SearchTables, weights: CostWeights) -> Survey:
+def _blank(tables: SearchTables, weights: CoupledWeights) -> Survey:
     so_far = no_cost(tables, SCHEDULES)
     broken = jnp.zeros(weights.penalties.shape, bool)
     scores = Score(rank=Rank._make([so_far.tally.value.low] * 3), value=so_far.tally.value, guide=so_far.guide)

@@ -23,7 +23,7 @@ from upms_jax.methods.draws import fold_in, island_keys, odds, permutations
 from upms_jax.methods.genetic import rule_of
 from upms_jax.methods.genetic.breeding import Children, Rates, Recipe, breed, draw_recipes
 from upms_jax.methods.genetic.operator_set import Fault, OperatorSet
-from upms_jax.methods.genetic.survival import Island, penalised, renewed, select
+from upms_jax.methods.genetic.survival import GeneticIsland, penalised, renewed, select
 from upms_jax.methods.protocol import MEMBER, UNRANKED, IslandParameters, Method, Task, repeated
 from upms_jax.model.schedule import Schedule
 
@@ -31,7 +31,7 @@ _FIRST_POPULATION = 2**32 - 1  # No generation has this counter.
 
 
 @dataclass(frozen=True)
-class Genetic(Method[DecoderTables, Island]):
+class Genetic(Method[DecoderTables, GeneticIsland]):
     """A generational genetic algorithm on job orders, which a dispatching rule decodes.
 
     From Joo and Kim, "Hybrid genetic algorithms with dispatching rules for unrelated parallel machine scheduling with
@@ -75,7 +75,7 @@ class Genetic(Method[DecoderTables, Island]):
         whole = odds(settings.crossover_rate), odds(settings.mutation_rate), settings.overrun_penalty * growth
         return Rates(*(np.int32(min(x, NEVER - 1)) for x in whole), np.float32(1 / scale))  # type: ignore[arg-type, call-arg]
 
-    def init(self, task: Task, initial: Schedule | None) -> Island:
+    def init(self, task: Task, initial: Schedule | None) -> GeneticIsland:
         settings = task.settings
         sizes = task.island_sizes
         keys = fold_in(island_keys(settings.seed, len(sizes)), _FIRST_POPULATION)
@@ -84,16 +84,16 @@ class Genetic(Method[DecoderTables, Island]):
             turns = [(place / len(jobs), j) for jobs in initial.sequences for place, j in enumerate(jobs)]
             population[0, sizes[0] - 1] = [j for _, j in sorted(turns)] if initial.order is None else initial.order
         rest = np.full(settings.elites, WORST, np.int32), population[0, 0], UNRANKED
-        return Island(population, *repeated(rest, len(sizes)))  # type: ignore[arg-type]
+        return GeneticIsland(population, *repeated(rest, len(sizes)))  # type: ignore[arg-type]
 
     def step(
         self,
         tables: DecoderTables,
         island: IslandParameters,
-        state: Island,
+        state: GeneticIsland,
         generation: Int32[Array, ""],
         controls: Int32[Array, " control"],
-    ) -> Island:
+    ) -> GeneticIsland:
         # Make these depend on the generation. Otherwise XLA hoists each small sum on them out of the loop, and compiles
         # a kernel for each.
         island, generation = lax.optimization_barrier((island, generation))
@@ -139,18 +139,18 @@ class Genetic(Method[DecoderTables, Island]):
         for fault in overruns[overruns < 0][:1]:
             raise self.operators.error(Fault(fault))
 
-    def emigrant(self, state: Island) -> Integer[Array, " job"]:
+    def emigrant(self, state: GeneticIsland) -> Integer[Array, " job"]:
         return state.best
 
     def migrate(
         self,
         tables: DecoderTables,
         island: IslandParameters,
-        state: Island,
+        state: GeneticIsland,
         immigrant: Integer[Array, " job"],
         generation: Int32[Array, ""],
         controls: Int32[Array, " control"],
-    ) -> Island:
+    ) -> GeneticIsland:
         """The neighbour's best chromosome takes the last place, unless an elite has it."""
         place = jnp.arange(len(state.population), dtype=jnp.int32)
         vacant = (place == island.size - 1) & (place >= state.elite_cost.size)

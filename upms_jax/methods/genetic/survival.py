@@ -19,7 +19,7 @@ from upms_jax.methods.genetic.operator_set import OperatorSet, indices_from
 from upms_jax.methods.selection import best_of, cheapest, choose, outranks, roulette_weights, wheel_of
 
 
-class Island(NamedTuple):
+class GeneticIsland(NamedTuple):
     """The elites are the first members of the population."""
 
     population: Integer[Array, "member job"]
@@ -67,13 +67,13 @@ def select(
 
 
 def renewed(
-    island: Island,
+    island: GeneticIsland,
     children: Integer[Array, "member job"],
     ranks: Rank,
     cost: Real[Array, " member"],
     size: Int32[Array, ""],
     chosen: Int32[Array, " member"],
-) -> Island:
+) -> GeneticIsland:
     """The next island: the elites, then the `chosen` children, and the best chromosome so far."""
     real = jnp.arange(cost.size, dtype=jnp.int32) < size
     population = take(children, chosen)
@@ -89,4 +89,4 @@ def renewed(
     winner = best_of(ranks._replace(overrun=jnp.where(real, ranks.overrun, WORST)))
     found = take(children, winner), jax.tree.map(lambda x: take(x, winner), ranks)
     best, best_rank = choose(outranks(found[1], island.best_rank), found, (island.best, island.best_rank))
-    return Island(population=population, elite_cost=elite_cost, best=best, best_rank=best_rank)
+    return GeneticIsland(population=population, elite_cost=elite_cost, best=best, best_rank=best_rank)

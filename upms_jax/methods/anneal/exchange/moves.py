@@ -12,7 +12,7 @@ from jaxtyping import Array, Int32, UInt16, UInt32
 
 from upms_jax.evaluator.xla.indexing import at, running_maximum, unfused
 from upms_jax.methods.anneal.exchange.move_shapes import NEIGHBOURS, NONE, PARTNERS, PLACE_BITS, ROWS, Shapes
-from upms_jax.methods.anneal.exchange.solution import Solution, place_of
+from upms_jax.methods.anneal.exchange.solution import ExchangeSolution, place_of
 from upms_jax.methods.anneal.exchange.tables import ExchangeTables
 from upms_jax.methods.anneal.layout import job_of
 from upms_jax.methods.anneal.neighbourhood import Scalar
@@ -35,7 +35,7 @@ class Moves(NamedTuple):
     strings: Strings
 
 
-def draw_moves(tables: ExchangeTables, solution: Solution, bits: UInt32[Array, ""]) -> Moves:
+def draw_moves(tables: ExchangeTables, solution: ExchangeSolution, bits: UInt32[Array, ""]) -> Moves:
     """Moves from around a job to around a target: its neighbour, or the same place on another machine."""
     row = (bits >> 24).astype(jnp.int32) & ROWS - 1
     choice = (bits >> 16).astype(jnp.int32) & PARTNERS - 1
@@ -87,7 +87,7 @@ def _around(shapes: Shapes, slot: Scalar, target: Scalar, count: Scalar, other_c
     return Strings(*(lax.clamp(jnp.int32(1), cut, stop) for cut, stop in zip(cuts, stops, strict=True)))
 
 
-def _whole_runs(solution: Solution, a: Scalar, b: Scalar, strings: Strings) -> Strings:
+def _whole_runs(solution: ExchangeSolution, a: Scalar, b: Scalar, strings: Strings) -> Strings:
     """Each cut moved back to where the run of its family begins. A string that held a run's last job then holds all."""
     families = jnp.stack([at(solution.entries, a), at(solution.entries, b)]) >> 16
     slots = jnp.arange(families.shape[1], dtype=jnp.int32)[None]
@@ -97,7 +97,7 @@ def _whole_runs(solution: Solution, a: Scalar, b: Scalar, strings: Strings) -> S
 
 
 def _by_setups(
-    shapes: Shapes, successors: UInt16[Array, "machine job_and_rank"], solution: Solution, k: Scalar
+    shapes: Shapes, successors: UInt16[Array, "machine job_and_rank"], solution: ExchangeSolution, k: Scalar
 ) -> Strings:
     """Neighbouring strings change places (or-3opt), so that two of the three new setups are among the shortest."""
     stop = at(solution.size, k) + 1

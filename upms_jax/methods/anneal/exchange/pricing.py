@@ -20,7 +20,7 @@ from upms_jax.methods.anneal import costs
 from upms_jax.methods.anneal.costs import BARRED, CostWeights, MachineState, machine_amount, weigh
 from upms_jax.methods.anneal.exchange.moves import Moves, Slots
 from upms_jax.methods.anneal.exchange.shift_pricing import UNROLL, Deltas, Peaks, price_shifts
-from upms_jax.methods.anneal.exchange.solution import Solution
+from upms_jax.methods.anneal.exchange.solution import ExchangeSolution
 from upms_jax.methods.anneal.exchange.tables import ExchangeTables, changeover_reader
 from upms_jax.methods.anneal.exchange.timing import MachineTime, advance
 from upms_jax.methods.anneal.neighbourhood import Scalar
@@ -43,7 +43,7 @@ class Partial(NamedTuple):
     cost: Deltas
 
 
-def price(tables: ExchangeTables, weights: CostWeights, solution: Solution, moves: Moves) -> Deltas:
+def price(tables: ExchangeTables, weights: CostWeights, solution: ExchangeSolution, moves: Moves) -> Deltas:
     """Each move's cost delta. A move that changes nothing, or is not allowed, costs about `BARRED` or more."""
     goal = tables.goal
     a, b, strings = moves
@@ -75,7 +75,7 @@ def price(tables: ExchangeTables, weights: CostWeights, solution: Solution, move
 
 
 def _price_in_passes(
-    tables: ExchangeTables, weights: CostWeights, solution: Solution, moves: Moves
+    tables: ExchangeTables, weights: CostWeights, solution: ExchangeSolution, moves: Moves
 ) -> tuple[Deltas, MachineState]:
     """Each move's cost delta without the terms that are maxima, and those maxima over its machines."""
     a, b, strings = moves
@@ -121,7 +121,7 @@ def _price_in_passes(
 def _with_piece(
     tables: ExchangeTables,
     weights: CostWeights,
-    solution: Solution,
+    solution: ExchangeSolution,
     so_far: Partial,
     last: Slots,
     k: Scalar,
@@ -167,11 +167,11 @@ def _with_piece(
     return so_far, jnp.where(has_jobs, at(solution.entries, source, end - 1), last)
 
 
-def _state_of(solution: Solution, k: Scalar) -> MachineState:
+def _state_of(solution: ExchangeSolution, k: Scalar) -> MachineState:
     return jax.tree.map(lambda x: at(x, k), solution.state)
 
 
-def rearranged(solution: Solution, move: Moves) -> Int32[Array, "2 slot"]:
+def rearranged(solution: ExchangeSolution, move: Moves) -> Int32[Array, "2 slot"]:
     """The entries of the first machine and of the second after one move. If they are one, both rows hold it."""
     a, b, strings = move
     size = solution.entries.shape[1]

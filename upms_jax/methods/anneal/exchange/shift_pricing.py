@@ -13,7 +13,7 @@ from upms_jax.evaluator.xla.indexing import at, window
 from upms_jax.methods.anneal import costs
 from upms_jax.methods.anneal.costs import CostWeights, MachineState
 from upms_jax.methods.anneal.exchange.moves import Slots, Strings
-from upms_jax.methods.anneal.exchange.solution import Solution
+from upms_jax.methods.anneal.exchange.solution import ExchangeSolution
 from upms_jax.methods.anneal.exchange.tables import ExchangeTables, changeover_reader
 from upms_jax.methods.anneal.neighbourhood import Scalar
 
@@ -27,7 +27,7 @@ NEW_ORDER = (2, 1, 0, 3)  # A move's four cuts begin four pieces of the sequence
 
 
 def price_shifts(
-    tables: ExchangeTables, weights: CostWeights, solution: Solution, k: Scalar, strings: Strings
+    tables: ExchangeTables, weights: CostWeights, solution: ExchangeSolution, k: Scalar, strings: Strings
 ) -> tuple[Deltas, MachineState]:
     """What machine `k`'s jobs cost more after each move, and its state then."""
     goal = tables.goal

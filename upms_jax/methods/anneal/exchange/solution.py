@@ -20,7 +20,7 @@ from upms_jax.methods.anneal.neighbourhood import Jobs, Scalar
 from upms_jax.model.objectives import Scope
 
 
-class Solution(NamedTuple):
+class ExchangeSolution(NamedTuple):
     """Each machine's sequence, or one machine's. Slot 0 stands for the unused machine, and the last slot is empty."""
 
     # Each job's place, as `machine << 16 | slot`. In one machine's part, it is the place of each slot.
@@ -37,13 +37,13 @@ class Solution(NamedTuple):
     broken: Int32[Array, "*machine"]  # It has a bit for each of `Goal.rules`, which is set if that rule is broken.
 
 
-def untimed(tables: ExchangeTables, jobs: Jobs) -> Solution:
+def untimed(tables: ExchangeTables, jobs: Jobs) -> ExchangeSolution:
     """A solution with these jobs, each of whose machines has yet to be `timed`."""
     entries = at(tables.entries, jnp.pad(jobs.astype(jnp.int32), ((0, 0), (1, 1))))
     by_slot = jnp.zeros_like(entries)
     by_machine = jnp.zeros(len(jobs), jnp.int32)
     maxima = [term.name for term in tables.goal.job_maxima]
-    return Solution(
+    return ExchangeSolution(
         places=jnp.zeros_like(tables.entries),
         entries=entries,
         ends=MachineTime(by_slot, None if tables.calendar is None else by_slot),
@@ -58,17 +58,19 @@ def untimed(tables: ExchangeTables, jobs: Jobs) -> Solution:
     )
 
 
-def place_of(solution: Solution, job: Int32[Array, "*shape"]) -> tuple[Int32[Array, "*shape"], Int32[Array, "*shape"]]:
+def place_of(
+    solution: ExchangeSolution, job: Int32[Array, "*shape"]
+) -> tuple[Int32[Array, "*shape"], Int32[Array, "*shape"]]:
     """A job's machine and slot."""
     place = at(solution.places, job)
     return place >> 16, place & 0xFFFF
 
 
-def jobs_in(solution: Solution) -> Jobs:
+def jobs_in(solution: ExchangeSolution) -> Jobs:
     return solution.entries[:, 1:-1].astype(jnp.uint16)
 
 
-def costliest_job(solution: Solution) -> Scalar:
+def costliest_job(solution: ExchangeSolution) -> Scalar:
     """The job that bears more than half of all jobs' costs, or 0 if there is none."""
     most = solution.costs.max()
     # The shares are whole numbers, so that the order of adding them cannot matter.
@@ -77,7 +79,7 @@ def costliest_job(solution: Solution) -> Scalar:
     return jnp.where((most > 0) & (shares.sum(dtype=jnp.int32) < 2 * 2**12), job, 0)
 
 
-def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int32[Array, " slot"]) -> Solution:
+def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int32[Array, " slot"]) -> ExchangeSolution:
     """One machine's part of a solution."""
     goal = tables.goal
     used = entries != 0
@@ -100,7 +102,7 @@ def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int3
     readers = {Scope.JOB: jobs, Scope.CHANGEOVER: changeovers, Scope.MACHINE: costs.machine_reader(goal, state)}
     violations = dict(costs.exact_sums(goal, goal.rules, readers))
     broken = sum((violations[rule].rough > 0).astype(jnp.int32) << bit for bit, rule in enumerate(goal.rules))
-    return Solution(
+    return ExchangeSolution(
         places=k << 16 | slots,
         entries=entries,
         ends=ends,
@@ -115,18 +117,18 @@ def timed(tables: ExchangeTables, weights: CostWeights, k: Scalar, entries: Int3
     )
 
 
-def with_machine(solution: Solution, k: Scalar, machine: Solution) -> Solution:
+def with_machine(solution: ExchangeSolution, k: Scalar, machine: ExchangeSolution) -> ExchangeSolution:
     """The solution with a new part for machine `k`."""
     places = put(solution.places, job_of(machine.entries), machine.places)
     rows = jax.tree.map(lambda whole, part: update_at(whole, part[None], k, axis=0), solution[1:], machine[1:])
-    return Solution(places, *rows)
+    return ExchangeSolution(places, *rows)
 
 
-def rank_of(goal: Goal, solution: Solution) -> Rank:
+def rank_of(goal: Goal, solution: ExchangeSolution) -> Rank:
     value = costs.with_maxima(goal, solution.value.summed(), solution.state)
     tie_break = solution.state.completion.max() if goal.ties_by_makespan else jnp.int32(0)
     return Rank(overrun=solution.overrun.summed().ranked(), value=value.ranked(), tie_break=tie_break)
 
 
-def broken_rules(goal: Goal, solution: Solution) -> dict[str, Bool[Array, ""]]:
+def broken_rules(goal: Goal, solution: ExchangeSolution) -> dict[str, Bool[Array, ""]]:
     return {rule.name: (solution.broken >> bit & 1 == 1).any() for bit, rule in enumerate(goal.rules)}

@@ -15,7 +15,7 @@ from upms_jax.methods.anneal.exchange.move_shapes import BATCH
 from upms_jax.methods.anneal.exchange.moves import Moves, draw_moves
 from upms_jax.methods.anneal.exchange.pricing import price, rearranged
 from upms_jax.methods.anneal.exchange.solution import (
-    Solution,
+    ExchangeSolution,
     broken_rules,
     costliest_job,
     jobs_in,
@@ -37,7 +37,7 @@ UPHILL = 0.25  # A move that is made counts as uphill if it costs more than this
 class _Walk(NamedTuple):
     """Where a round has got to."""
 
-    solution: Solution
+    solution: ExchangeSolution
     rank: Rank
     best: Ranked
     kicks: Scalar
@@ -101,13 +101,13 @@ def walk(tables: ExchangeTables, this_round: Round, platform: str) -> Reached:
 
 
 def _made(
-    tables: ExchangeTables, weights: CostWeights, solution: Solution, move: Moves, all_as_is: Bool[Array, ""]
-) -> Solution:
+    tables: ExchangeTables, weights: CostWeights, solution: ExchangeSolution, move: Moves, all_as_is: Bool[Array, ""]
+) -> ExchangeSolution:
     """The solution after one move. Or, `all_as_is`, with no move and every machine timed."""
     a, b, _ = move
     moved = rearranged(solution, move)
 
-    def retime(turn: Scalar, solution: Solution) -> Solution:
+    def retime(turn: Scalar, solution: ExchangeSolution) -> ExchangeSolution:
         k = jnp.where(all_as_is, turn, jnp.where(turn == 0, a, b))
         entries = unfused(lambda: jnp.where(all_as_is, at(solution.entries, k), at(moved, turn & 1)), k)
         return with_machine(solution, k, timed(tables, weights, k, entries))

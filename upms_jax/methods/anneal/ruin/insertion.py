@@ -20,7 +20,7 @@ from upms_jax.methods.anneal.ruin.pricing import (
     local_insertion,
     timed_insertion,
 )
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, RuinSolution, body, positions
 from upms_jax.methods.anneal.ruin.tables import RuinTables
 
 NOISE = 3  # The noise between the machines that compete for a job is at most this many temperatures.
@@ -30,12 +30,12 @@ def insert(
     tables: RuinTables,
     weights: CostWeights,
     temperature: Float32[Array, ""],
-    solution: Solution,
+    solution: RuinSolution,
     entry: Scalar,
     home: Scalar,
     draws: InsertionDraws,
     platform: str,
-) -> tuple[Solution, Bool[Array, ""]]:
+) -> tuple[RuinSolution, Bool[Array, ""]]:
     """Score every position on a shortlist of machines, which includes `home`. Also says if all of them were full."""
     machines = edit.shortlist(tables, entry, draws.shortlist)
     machines = jnp.where((positions(machines) == machines.size - 1) & (machines != home).all(), home, machines)

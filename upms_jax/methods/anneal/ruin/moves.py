@@ -18,7 +18,7 @@ from upms_jax.methods.anneal.ruin.pricing import (
     machine_deltas,
 )
 from upms_jax.methods.anneal.ruin.segments import exchange_segments
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, LONGEST_STRING, Solution, body, positions
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, LONGEST_STRING, RuinSolution, body, positions
 from upms_jax.methods.anneal.ruin.tables import END, ENTRY, RuinTables
 from upms_jax.methods.draws import pick
 
@@ -42,11 +42,11 @@ def propose(
     tables: RuinTables,
     weights: CostWeights,
     temperature: Float32[Array, ""],
-    solution: Solution,
+    solution: RuinSolution,
     first_machine: Scalar,
     bits: UInt32[Array, " draw"],
     platform: str,
-) -> tuple[Solution, Scalar]:
+) -> tuple[RuinSolution, Scalar]:
     """A neighbour of `solution` whose first string comes from `first_machine`, and its cost delta."""
     before = solution.totals[COMPLETION]
     trial, removed = ruin(tables, solution, first_machine, bits[: 2 * STRINGS].reshape(STRINGS, 2))
@@ -55,7 +55,7 @@ def propose(
     delta = deltas.sum(dtype=jnp.int32)
     near = (delta != 0) & (delta.astype(jnp.float32) < temperature * NEAR_MISS) & ~stuck
 
-    def on_costliest(carry: tuple[Solution, Array, Scalar]) -> tuple[Solution, Array, Scalar]:
+    def on_costliest(carry: tuple[RuinSolution, Array, Scalar]) -> tuple[RuinSolution, Array, Scalar]:
         trial, deltas, turn = carry
         k = lax.argmax(deltas, 0, jnp.int32)
         return exchange_segments(tables, weights, trial, k), jnp.where(positions(deltas) == k, 0, deltas), turn + 1
@@ -68,13 +68,13 @@ def propose(
 
 
 def ruin(
-    tables: RuinTables, solution: Solution, first_machine: Scalar, bits: UInt32[Array, "string 2"]
-) -> tuple[Solution, RemovedJobs]:
+    tables: RuinTables, solution: RuinSolution, first_machine: Scalar, bits: UInt32[Array, "string 2"]
+) -> tuple[RuinSolution, RemovedJobs]:
     """Remove strings of jobs. Each but the first makes room on a machine that suits a job already removed."""
 
     def remove_string(
-        carry: tuple[Solution, RemovedJobs], bits: UInt32[Array, "2"]
-    ) -> tuple[tuple[Solution, RemovedJobs], None]:
+        carry: tuple[RuinSolution, RemovedJobs], bits: UInt32[Array, "2"]
+    ) -> tuple[tuple[RuinSolution, RemovedJobs], None]:
         solution, removed = carry
         draws = RemovalDraws(bits[0], bits[1])
         entry, _, time = take(removed.jobs.T, draws.related_job(removed.size))
@@ -101,16 +101,16 @@ def recreate(
     tables: RuinTables,
     weights: CostWeights,
     temperature: Float32[Array, ""],
-    solution: Solution,
+    solution: RuinSolution,
     removed: RemovedJobs,
     bits: UInt32[Array, " draw"],
     platform: str,
-) -> tuple[Solution, Bool[Array, ""]]:
+) -> tuple[RuinSolution, Bool[Array, ""]]:
     """Put each job back at its cheapest position, in a random order. Also says if one found no free position."""
     first = pick(bits[-1], 0, removed.size)
     stride = take(jnp.array(STRIDES, jnp.int32), pick(bits[-1], 29, len(STRIDES), width=3))
 
-    def put_back(turn: Scalar, carry: tuple[Solution, Array]) -> tuple[Solution, Array]:
+    def put_back(turn: Scalar, carry: tuple[RuinSolution, Array]) -> tuple[RuinSolution, Array]:
         entry, home, _ = take(removed.jobs.T, lax.rem(first + turn * stride, removed.size))
         draws = InsertionDraws(take(bits, turn))
         solution, stuck = insert(tables, weights, temperature, carry[0], entry, home, draws, platform)

@@ -12,13 +12,13 @@ from upms_jax.methods.anneal.ruin.pricing import (
     BARRED,
     cost_delta,
 )
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, body, positions, previous
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, RuinSolution, body, positions, previous
 from upms_jax.methods.anneal.ruin.tables import ENTRY, SETUP, RuinTables
 
 BREADTH = 3  # This many places are tried for the first new setup of an exchange.
 
 
-def exchange_segments(tables: RuinTables, weights: CostWeights, solution: Solution, k: Scalar) -> Solution:
+def exchange_segments(tables: RuinTables, weights: CostWeights, solution: RuinSolution, k: Scalar) -> RuinSolution:
     """Try to replace a machine's longest setup by exchanging two neighbouring segments (or-3opt).
 
     Taking a job out or putting it in leaves one poor setup in a sequence that is otherwise good,

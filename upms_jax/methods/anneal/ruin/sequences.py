@@ -24,7 +24,7 @@ LONGEST_STRING = 3  # This many jobs at most are removed together. It is also th
 COUNT, COMPLETION = range(2)
 
 
-class Solution(NamedTuple):
+class RuinSolution(NamedTuple):
     sequences: Int32[Array, "machine field padded"]
     totals: Int32[Array, "2 machine"]  # The number of jobs, and the completion time.
     edited: Bool[Array, " machine"]
@@ -63,7 +63,7 @@ def setup_between(
     return jnp.where(before == 0, first, setups_around(tables, before, k, after)[1])
 
 
-def expand(tables: RuinTables, jobs: Integer[Array, "machine position"]) -> Solution:
+def expand(tables: RuinTables, jobs: Integer[Array, "machine position"]) -> RuinSolution:
     """The solution of a member, worked out from its jobs alone."""
 
     def machine(k: Scalar, jobs: Integer[Array, " position"]) -> tuple[Columns, Int32[Array, "2"]]:
@@ -71,10 +71,10 @@ def expand(tables: RuinTables, jobs: Integer[Array, "machine position"]) -> Solu
         return jnp.pad(sequence, ((0, 0), (1, LONGEST_STRING))), totals
 
     sequences, totals = jax.vmap(machine, out_axes=(0, 1))(jnp.arange(len(jobs), dtype=jnp.int32), jobs)
-    return Solution(sequences=sequences, totals=totals, edited=jnp.zeros(len(jobs), bool))
+    return RuinSolution(sequences=sequences, totals=totals, edited=jnp.zeros(len(jobs), bool))
 
 
-def jobs_in(solution: Solution) -> Integer[Array, "machine position"]:
+def jobs_in(solution: RuinSolution) -> Integer[Array, "machine position"]:
     return body(solution.sequences[:, ENTRY]).astype(jnp.uint16)
 
 
@@ -95,11 +95,11 @@ def retime(tables: RuinTables, sequence: Columns) -> tuple[Columns, Int32[Array,
     return jnp.concatenate([sequence[:END], end[None], (end - work)[None]]), jnp.stack([count, end[-1]])
 
 
-def sequence_of(solution: Solution, k: Scalar) -> PaddedColumns:
+def sequence_of(solution: RuinSolution, k: Scalar) -> PaddedColumns:
     return lax.dynamic_index_in_dim(solution.sequences, k, keepdims=False, allow_negative_indices=False)
 
 
-def copy_of_sequence(solution: Solution, k: Scalar) -> PaddedColumns:
+def copy_of_sequence(solution: RuinSolution, k: Scalar) -> PaddedColumns:
     """A machine's sequence, read in a loop of its own.
 
     If XLA fused the read into an edit, it would copy the solution.
@@ -107,18 +107,18 @@ def copy_of_sequence(solution: Solution, k: Scalar) -> PaddedColumns:
     return unfused(lambda: sequence_of(solution, k), k)
 
 
-def with_sequence(tables: RuinTables, solution: Solution, k: Scalar, sequence: Columns) -> Solution:
+def with_sequence(tables: RuinTables, solution: RuinSolution, k: Scalar, sequence: Columns) -> RuinSolution:
     sequence, totals = retime(tables, sequence)
     sequences = update_at(solution.sequences, sequence[None], k, axis=0, margin=1)
     here = positions(solution.edited) == k
-    return Solution(
+    return RuinSolution(
         sequences=sequences,
         totals=jnp.where(here[None], totals[:, None], solution.totals),
         edited=solution.edited | here,
     )
 
 
-def commit(solution: Solution, trial: Solution, accept: Bool[Array, ""]) -> tuple[Solution, Solution]:
+def commit(solution: RuinSolution, trial: RuinSolution, accept: Bool[Array, ""]) -> tuple[RuinSolution, RuinSolution]:
     """Accept or undo the trial, so that the solution and the trial are equal again.
 
     Only edited sequences are copied.
@@ -136,7 +136,7 @@ def commit(solution: Solution, trial: Solution, accept: Bool[Array, ""]) -> tupl
         lambda carry: carry[2].any(), copy_sequence, (solution.sequences, trial.sequences, trial.edited)
     )
     totals = jnp.where(accept, trial.totals, solution.totals)
-    return Solution(kept, totals, edited), Solution(tried, totals, edited)
+    return RuinSolution(kept, totals, edited), RuinSolution(tried, totals, edited)
 
 
 def body(padded: Int32[Array, "*rest padded"]) -> Int32[Array, "*rest position"]:

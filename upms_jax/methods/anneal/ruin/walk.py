@@ -14,7 +14,7 @@ from upms_jax.methods.anneal.costs import Goal, MachineState, exact_sums, machin
 from upms_jax.methods.anneal.neighbourhood import Neighbourhood, Ranked, Reached, Round, Scalar
 from upms_jax.methods.anneal.ruin.moves import DRAWS, propose
 from upms_jax.methods.anneal.ruin.pricing import STEP_COST
-from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, Solution, commit, expand, jobs_in
+from upms_jax.methods.anneal.ruin.sequences import COMPLETION, COUNT, RuinSolution, commit, expand, jobs_in
 from upms_jax.methods.anneal.ruin.tables import RuinTables, build_tables
 from upms_jax.methods.draws import fold_in, happens, odds
 from upms_jax.methods.selection import choose, outranks, spin, wheel_of
@@ -25,8 +25,8 @@ FROM_LONGEST = 0.2  # This share of the moves starts on the machine that ends la
 
 
 class _Walk(NamedTuple):
-    solution: Solution
-    trial: Solution  # Between moves, this is a copy of `solution`. A move edits it in place.
+    solution: RuinSolution
+    trial: RuinSolution  # Between moves, this is a copy of `solution`. A move edits it in place.
     best: Ranked
     above: Int32[Array, "3"]  # How many moves cost more than each of `cooling.BANDS`.
 
@@ -40,7 +40,7 @@ def walk(tables: RuinTables, this_round: Round, platform: str) -> Reached:
     first_machines = spin(wheel_of(solution.totals[COUNT]), bits[:, -1])
     bands = cooling.band_limits(temperature)
 
-    def better_of(solution: Solution, best: Ranked) -> Ranked:
+    def better_of(solution: RuinSolution, best: Ranked) -> Ranked:
         rank = rank_of(goal, solution)
         return choose(outranks(rank, best.rank), Ranked(jobs_in(solution), rank), best)
 
@@ -72,7 +72,7 @@ def walk(tables: RuinTables, this_round: Round, platform: str) -> Reached:
     )
 
 
-def rank_of(goal: Goal, solution: Solution) -> Rank:
+def rank_of(goal: Goal, solution: RuinSolution) -> Rank:
     machines = MachineState(solution.totals[COMPLETION], {})
     sums = dict(exact_sums(goal, (*goal.terms, HORIZON), {Scope.MACHINE: machine_reader(goal, machines)}))
     overrun = sums.pop(HORIZON)
