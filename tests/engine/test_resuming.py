@@ -8,7 +8,7 @@ import pytest
 
 from support import seeded
 from support.paths import SAMPLES
-from upms_jax import InputError, check
+from upms_jax import InputError, check, generate, solve
 from upms_jax.engine import checkpoint
 
 # Both were stopped after generation 9.
@@ -42,6 +42,23 @@ def test_a_released_checkpoint_resumes(sample, tmp_path):
     assert resumed.history[: len(stored.history)] == stored.history
     assert resumed.generations == 40
     assert (resumed.overrun, resumed.value) <= (stored.overrun, stored.value)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sample", "generated", "objective", "value"),
+    [
+        ("ruin", {"jobs": 30, "machines": 4}, "makespan", 401),
+        ("breeding", {"jobs": 14, "machines": 1, "tardiness_factor": 0.5}, None, 463),
+    ],
+)
+def test_a_checkpoint_with_the_state_of_one_neighbourhood_alone_resumes(sample, generated, objective, value, tmp_path):
+    path = shutil.copy(SAMPLES / f"checkpoint-1-{sample}.npz", tmp_path / "run.npz")
+    instance = generate(**generated, seed=1)
+    stored = solve(instance, objective=objective, generations=6, checkpoint=path)
+    resumed = solve(instance, objective=objective, generations=16, checkpoint=path)
+    assert (stored.value, resumed.generations) == (value, 16)
+    assert resumed.history[: len(stored.history)] == stored.history
 
 
 def test_a_field_that_the_file_lacks_starts_afresh(path):
