@@ -59,6 +59,13 @@ def test_evaluate_equals_the_simulation(rules):
     assert evaluate(plant, population, "completion").value.tolist() == pytest.approx(truth)
 
 
+def test_costs_with_endless_decimals_are_rounded_and_leave_the_times_exact():
+    plant = PRESSES.replace(cost=PRESSES.cost / 3, objective="total-cost")
+    assert evaluate(plant, [[0, 1, 2]], "processing").value.tolist() == pytest.approx([25.75 / 3], abs=1e-5)
+    end = upms_jax.simulate(plant, [[0, 1, 2]], lambda option: option.processing).end
+    assert (end.dtype, end.tolist()) == (np.int32, [[3, 5, 10]])
+
+
 def test_a_problem_has_its_costs_and_takes_others_inside_jit():
     problem = upms_jax.prepare(PRESSES, objective="total-cost")
     assert problem.cost[0].tolist() == [3, 9.5]

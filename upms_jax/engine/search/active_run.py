@@ -27,7 +27,7 @@ from upms_jax.model.result import Result
 from upms_jax.model.schedule import Schedule
 from upms_jax.runtime.user_code import UserCodeError
 
-_ROUNDED = "The search used rounded times, to stay within 32 bits. The value and the schedule are exact."
+_ROUNDED = "The search used rounded numbers, to stay within 32 bits. The value and the schedule are exact."
 
 
 @dataclass

@@ -70,7 +70,7 @@ def prepare(
 
 def require_exact(ticks: Ticks, scored: bool = True) -> None:
     """Refuse times that were rounded coarsely, and if they are `scored`, whole values that may not fit int32."""
-    coarse = not ticks.exact and ticks.scale < FINE_SCALE
+    coarse = ticks.coarsened and ticks.scale < FINE_SCALE
     too_large = scored and not ticks.sums_fit and ticks.value_scale == 1
     if coarse or too_large:
         raise InputError(

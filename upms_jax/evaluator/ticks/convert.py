@@ -68,6 +68,7 @@ def scaled(plant: Quantities, scale: Scale, calendar_shape: CalendarShape | None
         release_by_job=plant.release_by_job,
         forks=len(set(earlier)) < len(earlier),
         exact=scale.exact,
+        coarsened=scale.coarsened,
         longest=int(latest_end(plant, scale.cap) * scale.time) + rounding_margin,
         quantities=quantities,
         eligible=plant.eligible,

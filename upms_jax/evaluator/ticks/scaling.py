@@ -29,6 +29,7 @@ class Scale(NamedTuple):
     exact: bool  # If False, times are cut down to `cap`, and all numbers are rounded.
     sums_fit: bool = True  # True if no schedule's value or total machine time can reach 2**30 ticks.
     cap: float = math.inf
+    coarsened: bool = False  # True if a tick is longer than the decimals of the times ask for.
 
     def of(self, kind: Kind | None) -> float:
         """The ticks in a unit of this kind of number. None stands for a count."""
@@ -100,7 +101,7 @@ def _coarser(batch: Sequence[Quantities], scale: Scale, for_search: bool, larges
     time = min(scale.time, NEVER / 2 / max(largest, 1e-9))
     if period := batch[0].period:  # A period must be a whole number of ticks, or the shifts would drift.
         time = max(1, math.floor(period * time)) / period
-    return scale._replace(time=time, exact=False, cap=_cap(batch, for_search))
+    return scale._replace(time=time, exact=False, cap=_cap(batch, for_search), coarsened=bool(time != scale.time))
 
 
 def _cap(batch: Sequence[Quantities], for_search: bool) -> float:

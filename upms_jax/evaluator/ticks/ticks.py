@@ -54,6 +54,7 @@ class Ticks:
     release_by_job: bool = field(metadata=_STATIC)  # True if each job has the same release on all machines.
     forks: bool = field(metadata=_STATIC)  # True if some job is the predecessor of several.
     exact: bool  # False if some number had to be rounded.
+    coarsened: bool  # True if the times had to be rounded to fit 32 bits.
     longest: int  # No machine can end after this.
     quantities: dict[str, Ints]
     eligible: Bool[AnyArray, "job machine"]
