@@ -22,7 +22,7 @@ class Table:
     A matrix may have any text in its corner, so with `matrix` the first full row is the header otherwise.
     A `headless` table may have no header at all.
 
-    `cell` only looks at a cell. `take` and `name` also record that it was used, and usage.py reports the rest.
+    `cell` only looks at a cell. `take` and `name` also record that it was used, and unused_cells.py reports the rest.
     """
 
     def __init__(
