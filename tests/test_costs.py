@@ -80,12 +80,15 @@ def test_a_genetic_method_finds_the_optimum():
     assert solve(PRESSES, "ga-dr-c", generations=20).value == OPTIMUM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rules", [MACHINE_RULES, ALL_RULES], ids=["machines apart", "machines coupled"])
 def test_the_default_method_equals_brute_force(rules):
     rules = [rule for rule in rules if rule not in ("latest_end", "pinned", "forbidden")]
-    for seed in range(3):
-        plant = tiny_plant(seed, 5, 2, rules=rules, costs=True, objective=MIXED)
-        assert solve(plant, generations=24).value == plant_optimum(plant)
+    plant = tiny_plant(0, 5, 2, rules=rules, costs=True, objective=MIXED)
+    # Other costs on the same plant need no other compiled program.
+    for costs in (plant.cost, plant.cost[::-1], plant.cost[:, ::-1]):
+        priced = plant.replace(cost=costs)
+        assert solve(priced, generations=24).value == plant_optimum(priced)
 
 
 def test_the_bound_takes_each_jobs_cheapest_usable_machine():
