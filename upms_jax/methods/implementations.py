@@ -23,7 +23,7 @@ class Declarations(Protocol):
 
 @dataclass(frozen=True)
 class Implementation:
-    """A function below this package, written as `folder.module:function`.
+    """A function in `upms_jax.methods`, named as `folder.module:function`.
 
     For a search, the function builds a `protocol.Method`. Otherwise it is a `direct.DirectMethod`.
     """

@@ -39,9 +39,8 @@ class Goal:
     jobs: Int32[AnyArray, "*instance"]
     jobs_a_machine: Float32[AnyArray, "*instance"]
     typical_step: Float32[AnyArray, "*instance"]
-    typical_work: Float32[
-        AnyArray, "*instance"
-    ]  # The work that a move changes: a step, or three setups drawn at random.
+    # The work that a move changes: a typical step or three mean setups, whichever is longer.
+    typical_work: Float32[AnyArray, "*instance"]
     typical_cost: Float32[AnyArray, "*instance"]
     delay_share: Float32[AnyArray, "*instance"]  # The share of the typical cost to which every delayed job adds.
     terms: tuple[Term, ...] = field(metadata=_STATIC)
@@ -137,9 +136,9 @@ def job_cost(goal: Goal, weights: CostWeights, job: Reader, cost: Floats) -> Flo
 
 
 def machine_delta(goal: Goal, weights: CostWeights, k: Ints | None, old: MachineState, new: MachineState) -> Floats:
-    """What machine `k`, or with None each machine, costs more in the state `new`.
+    """The change in machine `k`'s cost from the state `old` to `new`. If `k` is None, that of every machine.
 
-    That leaves out its jobs, and the maxima themselves.
+    The costs of its jobs are left out. Of a maximum, only the part above the threshold is charged here.
     """
     if weights.machine_time is None:
         before = _with_penalties(goal, weights, Scope.MACHINE, machine_reader(goal, old), jnp.float32(0))
@@ -164,7 +163,10 @@ def machine_reader(goal: Goal, machine: MachineState) -> Reader:
 
 
 def machine_amount(goal: Goal, term: Term, machine: MachineState) -> Ints:
-    """A machine's amount of a term of that scope, or its greatest amount of a maximum over jobs."""
+    """What one machine contributes to `term`.
+
+    For the makespan, that is its completion time. For a maximum over jobs, it is the greatest amount among its jobs.
+    """
     return machine.peaks[term.name] if term.scope is Scope.JOB else amount(term, machine_reader(goal, machine))
 
 
